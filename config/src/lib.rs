@@ -1,0 +1,7 @@
+//! The configuration of bierd.
+
+#![forbid(unsafe_code)]
+
+mod model;
+
+pub use model::*;

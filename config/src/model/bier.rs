@@ -1,0 +1,64 @@
+//! BIER sub-domains (RFC 8279).
+
+use ipnet::IpNet;
+
+use super::{Bsl, Encapsulation, IdSet, NeighborIndex};
+
+/// A sub-domain, with its entries of both address families merged.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct SubDomain {
+    /// Its id.
+    pub id: u8,
+    /// Our BFR-prefixes.
+    pub bfr_prefixes: Vec<IpNet>,
+    /// Our BFR-id, never 0. `None` on a router that only transits.
+    pub bfr_id: Option<u16>,
+    /// The length that ingress uses.
+    pub bsl: Option<Bsl>,
+    /// The most equal-cost neighbours in use for one BFR-id, never 0. `None`: all.
+    pub load_balance_num: Option<u8>,
+    /// The BIFT-ids that we receive on.
+    pub in_bift_ids: Vec<InBiftIds>,
+    /// The `route` and `bift` entries together.
+    pub routes: Vec<Route>,
+}
+
+/// The BIFT-ids of sets 0 to `max_si`, for one length and encapsulation.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct InBiftIds {
+    /// The length.
+    pub bsl: Bsl,
+    /// The encapsulation.
+    pub encapsulation: Encapsulation,
+    /// The last set.
+    pub max_si: u8,
+    /// The BIFT-id of set 0; the others follow it.
+    pub base: u32,
+}
+
+/// What one neighbour serves in one set. No two routes of a sub-domain have the same length, set
+/// and hop.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Route {
+    /// The length.
+    pub bsl: Bsl,
+    /// The set. It may lie above every `max_si`, and then serves only ingress.
+    pub si: u8,
+    /// Where the copies go.
+    pub hop: Hop,
+    /// The bit positions that it serves.
+    pub bits: IdSet,
+    /// The bit positions that it serves when all their primaries are down.
+    pub backup_bits: IdSet,
+}
+
+/// A neighbour, and how a copy is addressed to its table.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct Hop {
+    /// The neighbour.
+    pub neighbor: NeighborIndex,
+    /// What the copy is carried in.
+    pub encapsulation: Encapsulation,
+    /// The label or BIFT-id on the wire.
+    pub bift_id: u32,
+}

@@ -1,0 +1,64 @@
+//! BIER-TE tables (RFC 9262), with their fast reroute.
+
+use super::{Bsl, Encapsulation, Hop, IdSet, LinkIndex};
+
+/// An index into `Config::te_tables`.
+pub type TeTableIndex = usize;
+
+/// The adjacencies of one sub-domain, length and set.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct TeTable {
+    /// The sub-domain.
+    pub sub_domain: u8,
+    /// The length.
+    pub bsl: Bsl,
+    /// The set.
+    pub si: u8,
+    /// What we receive it in.
+    pub encapsulation: Encapsulation,
+    /// The label or BIFT-id that we receive it on.
+    pub bift_id: u32,
+    /// Our bit positions, ascending.
+    pub positions: Vec<TePosition>,
+}
+
+/// What one bit position does here.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct TePosition {
+    /// From 1 to the table's length.
+    pub position: u16,
+    /// Whether it has a `local-decap` next hop.
+    pub local_decap: bool,
+    /// Whether it has an `other` next hop.
+    pub discard: bool,
+    /// Its `connected` and `routed` next hops.
+    pub hops: Vec<TeHop>,
+    /// Whether each hop gets a copy (`lan`, `spoke`), or one that is chosen by entropy.
+    pub replicate: bool,
+    /// Its own `te-frr` row, then the downstream rows. Empty: it is not protected.
+    pub frr: Vec<FrrRow>,
+}
+
+/// A `connected` or `routed` next hop.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct TeHop {
+    /// Where the copy goes.
+    pub hop: Hop,
+    /// Those of the neighbour's links that `out-if-list` allows; never empty.
+    pub links: Vec<LinkIndex>,
+    /// Whether the copy keeps this position. Always false for a `routed` hop.
+    pub dnr: bool,
+}
+
+/// One step of a reroute.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct FrrRow {
+    /// For a downstream row, the position that the packet must also have.
+    pub downstream: Option<u16>,
+    /// The positions to clear.
+    pub reset: IdSet,
+    /// The positions to set: in the packet, or in the tunnel's header.
+    pub add: IdSet,
+    /// The table that the tunnel starts in. `None`: the bitstring is rewritten.
+    pub tunnel: Option<TeTableIndex>,
+}
