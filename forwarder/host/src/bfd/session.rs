@@ -1,0 +1,231 @@
+//! The state machine of one session (RFC 5880, section 6.8).
+
+use std::time::{Duration, Instant};
+
+use bierd_config::Bfd;
+
+use super::BfdState::{AdminDown, Down, Init, Up};
+use super::intervals::Intervals;
+use super::{BfdState, BfdStatus, Diagnostic, Packet};
+use crate::What;
+
+/// How long a session that is added to a working link has to come up.
+const GRACE: Duration = Duration::from_secs(5);
+/// The most that trouble on our own side can delay detection.
+const LONGEST_EXCUSE: Duration = Duration::from_secs(2);
+/// How many times a stopped session says so.
+const FAREWELLS: u8 = 3;
+
+/// What tells a session from our others.
+#[derive(Clone, Copy, Debug)]
+pub struct Identity {
+    pub discriminator: u32,
+    pub source_port: u16,
+}
+
+#[derive(Debug)]
+pub struct Session {
+    identity: Identity,
+    state: BfdState,
+    diagnostic: Option<Diagnostic>,
+    intervals: Intervals,
+    /// The peer's latest packet and its time, until a detection time has passed.
+    heard: Option<(Packet, Instant)>,
+    grace_ends: Option<Instant>,
+    last_sent: Instant,
+    /// The percentage of the transmit interval that passes before the next packet.
+    jitter: u32,
+    /// Since when a packet is owed that does not wait for the interval.
+    news_due: Option<Instant>,
+    final_due: Option<Instant>,
+    farewells_left: u8,
+}
+
+impl Session {
+    pub fn new(identity: Identity, timers: Bfd, with_grace: bool, now: Instant) -> Self {
+        Self {
+            identity,
+            state: Down,
+            diagnostic: None,
+            intervals: Intervals::new(timers),
+            heard: None,
+            grace_ends: with_grace.then(|| now + GRACE),
+            last_sent: now,
+            jitter: 100,
+            news_due: Some(now),
+            final_due: None,
+            farewells_left: FAREWELLS,
+        }
+    }
+
+    pub fn discriminator(&self) -> u32 {
+        self.identity.discriminator
+    }
+
+    pub fn source_port(&self) -> u16 {
+        self.identity.source_port
+    }
+
+    pub fn is_up(&self) -> bool {
+        self.state == Up
+    }
+
+    /// Whether it has been stopped, and has nothing more to say.
+    pub fn is_finished(&self) -> bool {
+        self.farewells_left == 0
+    }
+
+    pub fn status(&self) -> BfdStatus {
+        BfdStatus {
+            state: self.state,
+            alive: self.is_alive(),
+            transmit_interval: self.transmit_interval(),
+            receive_interval: self.peer().map(|peer| self.receive_interval(peer)),
+            detection_time: self.peer().map(|peer| self.detection_time(peer)),
+            diagnostic: self.diagnostic,
+        }
+    }
+
+    pub fn configure(&mut self, timers: Bfd) {
+        self.intervals.configure(timers);
+    }
+
+    /// Makes a packet due at once.
+    pub fn hurry(&mut self, now: Instant) {
+        self.news_due = Some(now);
+    }
+
+    pub fn stop(&mut self, now: Instant) -> Option<What> {
+        let was_alive = self.is_alive();
+        self.grace_ends = None;
+        self.fall(AdminDown, Diagnostic::AdministrativelyDown, now);
+        self.loss(was_alive)
+    }
+
+    pub fn receive(&mut self, packet: Packet, now: Instant) -> Option<What> {
+        if self.state == AdminDown {
+            return None;
+        }
+        let (was_up, was_alive) = (self.is_up(), self.is_alive());
+        self.heard = Some((packet, now));
+        self.intervals.hear(packet.is_final);
+        if packet.is_poll {
+            self.final_due = Some(now);
+        }
+        match (self.state, packet.state) {
+            (Init | Up, AdminDown) | (Up, Down) => {
+                self.fall(Down, Diagnostic::NeighborSignaledDown, now);
+            }
+            (Down, Down) => self.enter(Init, now),
+            (Down, Init) | (Init, Init | Up) => {
+                self.grace_ends = None;
+                self.enter(Up, now);
+            }
+            _ => {}
+        }
+        if self.is_up() && !was_up { Some(What::BfdUp) } else { self.loss(was_alive) }
+    }
+
+    /// When `expire` next has something to do.
+    pub fn expiry(&self, excused: Option<Instant>) -> Option<Instant> {
+        self.silence_ends(excused).into_iter().chain(self.grace_ends).min()
+    }
+
+    /// Acts on the peer's silence, of which the part up to `excused` may be our own fault.
+    pub fn expire(&mut self, excused: Option<Instant>, now: Instant) -> Option<What> {
+        let was_alive = self.is_alive();
+        if self.grace_ends.take_if(|end| *end <= now).is_some() {
+            self.diagnostic.get_or_insert(Diagnostic::DetectionTimeExpired);
+        }
+        if self.silence_ends(excused).is_some_and(|end| end <= now) {
+            self.heard = None;
+            if matches!(self.state, Init | Up) {
+                self.fall(Down, Diagnostic::DetectionTimeExpired, now);
+            }
+        }
+        self.loss(was_alive)
+    }
+
+    pub fn next_transmission(&self) -> Option<Instant> {
+        let due = [self.final_due, self.news_due, self.next_periodic()];
+        due.into_iter().flatten().min().filter(|_| !self.is_finished())
+    }
+
+    /// The next of the packets that are due.
+    pub fn transmit(&mut self, now: Instant, random: &mut fastrand::Rng) -> Option<Packet> {
+        self.next_transmission().filter(|&due| due <= now)?;
+        // A Final is an extra packet, which leaves the schedule alone.
+        let is_final = self.final_due.take().is_some();
+        if !is_final {
+            self.news_due = None;
+            self.last_sent = now;
+            self.jitter = random.u32(75..=if self.intervals.multiplier() == 1 { 90 } else { 100 });
+            if self.state == AdminDown {
+                self.farewells_left = self.farewells_left.saturating_sub(1);
+            }
+        }
+        Some(Packet {
+            diagnostic: self.diagnostic.filter(|_| !self.is_up()),
+            state: self.state,
+            is_poll: self.intervals.is_polling() && !is_final,
+            is_final,
+            demand: false,
+            multiplier: self.intervals.multiplier(),
+            my_discriminator: self.identity.discriminator,
+            your_discriminator: self.peer().map_or(0, |peer| peer.my_discriminator),
+            desired_min_tx: self.intervals.desired_min_tx(),
+            required_min_rx: self.intervals.required_min_rx(),
+        })
+    }
+
+    fn peer(&self) -> Option<&Packet> {
+        self.heard.as_ref().map(|(packet, _)| packet)
+    }
+
+    fn is_alive(&self) -> bool {
+        self.is_up() || self.grace_ends.is_some()
+    }
+
+    fn loss(&self, was_alive: bool) -> Option<What> {
+        self.diagnostic.filter(|_| was_alive && !self.is_alive()).map(What::BfdDown)
+    }
+
+    fn fall(&mut self, state: BfdState, diagnostic: Diagnostic, now: Instant) {
+        self.diagnostic = Some(diagnostic);
+        self.enter(state, now);
+    }
+
+    fn enter(&mut self, state: BfdState, now: Instant) {
+        self.state = state;
+        self.intervals.set_up(state == Up);
+        self.hurry(now);
+    }
+
+    fn transmit_interval(&self) -> Duration {
+        let required = self.peer().map_or(Duration::ZERO, |peer| peer.required_min_rx);
+        // Never zero, or a packet would be due for ever.
+        self.intervals.tx_in_force().max(required).max(Duration::from_micros(1))
+    }
+
+    fn receive_interval(&self, peer: &Packet) -> Duration {
+        self.intervals.rx_in_force().max(peer.desired_min_tx)
+    }
+
+    fn detection_time(&self, peer: &Packet) -> Duration {
+        self.receive_interval(peer) * peer.multiplier.into()
+    }
+
+    fn silence_ends(&self, excused: Option<Instant>) -> Option<Instant> {
+        let (peer, heard) = self.heard?;
+        let start = excused.map_or(heard, |excused| excused.clamp(heard, heard + LONGEST_EXCUSE));
+        Some(start + self.detection_time(&peer))
+    }
+
+    fn next_periodic(&self) -> Option<Instant> {
+        let unwanted = self.peer().is_some_and(|peer| {
+            let on_demand = peer.demand && peer.state == Up && self.is_up();
+            peer.required_min_rx.is_zero() || (on_demand && !self.intervals.is_polling())
+        });
+        (!unwanted).then(|| self.last_sent + self.transmit_interval() * self.jitter / 100)
+    }
+}
