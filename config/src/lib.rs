@@ -1,7 +1,50 @@
 //! The configuration of bierd.
+//!
+//! A file takes one way through this crate. Its bytes become a [`Source`]. One schema checks its
+//! shape and normalises its values into a [`Document`], which keeps what was written and where.
+//! The resolvers turn that into a [`Config`]. Each stage goes on after a mistake, so that one
+//! [`Report`] holds them all.
 
 #![forbid(unsafe_code)]
 
+mod document;
+pub mod limits;
 mod model;
+mod report;
+mod resolve;
+mod schema;
+mod source;
 
+use std::path::Path;
+
+pub use document::Document;
 pub use model::*;
+pub use report::{Diagnostic, Location, Notice, Report, Severity};
+pub use source::Source;
+
+use report::Findings;
+
+/// A valid configuration.
+#[derive(Clone, Debug)]
+pub struct Loaded {
+    /// What it means.
+    pub config: Config,
+    /// What is allowed, but probably not meant.
+    pub warnings: Report,
+    /// What was written.
+    pub document: Document,
+}
+
+/// Reads and validates a TOML file.
+pub fn load(path: &Path) -> Result<Loaded, Report> {
+    parse(&Source::read(path)?)
+}
+
+/// Validates TOML. The report of a failure holds the warnings too.
+pub fn parse(source: &Source) -> Result<Loaded, Report> {
+    let mut findings = Findings::default();
+    let document = Document::read_toml(source, &mut findings)?;
+    let config = resolve::resolve(&document.root, source.folder(), &mut findings);
+    let warnings = findings.into_report(source, &document.root).into_result()?;
+    Ok(Loaded { config, warnings, document })
+}

@@ -52,6 +52,14 @@ pub struct Route {
     pub backup_bits: IdSet,
 }
 
+impl Route {
+    /// The BFR-ids that it serves, as primary or as backup.
+    pub fn bfr_ids(&self) -> IdSet {
+        let positions: IdSet = self.bits.ranges().chain(self.backup_bits.ranges()).collect();
+        positions.bfr_ids(self.bsl, self.si)
+    }
+}
+
 /// A neighbour, and how a copy is addressed to its table.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Hop {

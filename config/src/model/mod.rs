@@ -2,8 +2,10 @@
 
 mod appliance;
 mod bier;
+mod id_set;
 mod network;
 mod overlay;
+mod restart;
 mod te;
 mod values;
 
@@ -11,6 +13,7 @@ use std::net::IpAddr;
 
 pub use appliance::*;
 pub use bier::*;
+pub use id_set::*;
 pub use network::*;
 pub use overlay::*;
 pub use te::*;

@@ -22,6 +22,21 @@ pub struct TeTable {
     pub positions: Vec<TePosition>,
 }
 
+impl TeTable {
+    /// What a bit position does here, if it is one of ours.
+    pub fn position(&self, position: u16) -> Option<&TePosition> {
+        self.positions.get(self.positions.binary_search_by_key(&position, |it| it.position).ok()?)
+    }
+
+    /// Those of our positions that are in `bits`.
+    pub fn positions_in(&self, bits: &IdSet) -> impl Iterator<Item = &TePosition> {
+        bits.ranges().flat_map(|range| {
+            let first = self.positions.partition_point(|it| it.position < *range.start());
+            self.positions.iter().skip(first).take_while(move |it| range.contains(&it.position))
+        })
+    }
+}
+
 /// What one bit position does here.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct TePosition {

@@ -1,11 +1,57 @@
 //! Small values that cannot be wrong once they exist.
 
 use std::fmt;
-use std::ops::RangeInclusive;
+use std::str::FromStr;
+
+/// Why a text is not a value, and what would be.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct ParseError(pub(super) String);
+
+impl fmt::Display for ParseError {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        out.write_str(&self.0)
+    }
+}
+
+impl std::error::Error for ParseError {}
 
 /// An Ethernet address.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Mac(pub [u8; 6]);
+
+impl Mac {
+    /// Whether it can be one station's address.
+    pub fn is_unicast(self) -> bool {
+        self.0[0] & 1 == 0 && self != Self::default()
+    }
+
+    fn from_groups(groups: &[&str]) -> Option<Self> {
+        let width = 12_usize.checked_div(groups.len())?;
+        // Only single octets may go without their leading zero.
+        let fits = |group: &&str| group.len() == width || (width, group.len()) == (2, 1);
+        if !matches!(groups.len(), 1 | 2 | 3 | 6) || !groups.iter().all(fits) {
+            return None;
+        }
+        let digits: String = groups.iter().map(|group| format!("{group:0>width$}")).collect();
+        let number = digits
+            .chars()
+            .try_fold(0, |sum, digit| Some(sum << 4 | u64::from(digit.to_digit(16)?)))?;
+        let [_, _, octets @ ..] = u64::to_be_bytes(number);
+        Some(Self(octets))
+    }
+}
+
+impl FromStr for Mac {
+    type Err = ParseError;
+
+    /// Reads `02:00:00:00:01:02`, `02-00-00-00-01-02`, `0200.0000.0102` or `020000000102`.
+    fn from_str(text: &str) -> Result<Self, ParseError> {
+        let groups: Vec<_> = text.trim().split([':', '-', '.', ' ']).take(7).collect();
+        Self::from_groups(&groups).ok_or_else(|| {
+            ParseError("a MAC address is six hexadecimal octets, such as 02:00:00:00:01:02".into())
+        })
+    }
+}
 
 impl fmt::Display for Mac {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
@@ -52,6 +98,16 @@ impl Bsl {
         self.bits() / 8
     }
 
+    /// The BIFT-id that encodes this length, a sub-domain and a set.
+    pub const fn encoded_bift_id(self, sub_domain: u8, si: u8) -> u32 {
+        u32::from_be_bytes([0, self.code(), sub_domain, si])
+    }
+
+    /// The last BFR-id of the sets 0 to `max_si`.
+    pub fn last_bfr_id(self, max_si: u8) -> u16 {
+        u16::try_from(self.bits() * (usize::from(max_si) + 1)).unwrap_or(u16::MAX)
+    }
+
     /// The set and the bit position of a BFR-id. `None` for 0, and beyond set 255.
     pub fn locate(self, bfr_id: u16) -> Option<(u8, u16)> {
         let (index, bits) = (bfr_id.checked_sub(1)?, self.bits() as u16);
@@ -84,76 +140,5 @@ impl fmt::Display for Encapsulation {
             Self::Ethernet => "ethernet",
             Self::Ipv6 => "ipv6",
         })
-    }
-}
-
-/// A set of BFR-ids or bit positions, shown as `1-16,70`.
-#[derive(Clone, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub struct IdSet {
-    /// First and last of each run: ascending, and with gaps between them.
-    runs: Vec<(u16, u16)>,
-}
-
-impl IdSet {
-    /// Whether it has no member.
-    pub fn is_empty(&self) -> bool {
-        self.runs.is_empty()
-    }
-
-    /// The number of its members.
-    pub fn len(&self) -> usize {
-        self.ranges().map(|range| range.len()).sum()
-    }
-
-    /// Whether `id` is a member.
-    pub fn contains(&self, id: u16) -> bool {
-        let run = self.runs.partition_point(|&(_, last)| last < id);
-        self.runs.get(run).is_some_and(|&(first, _)| first <= id)
-    }
-
-    /// Its runs of consecutive members, ascending.
-    pub fn ranges(&self) -> impl Iterator<Item = RangeInclusive<u16>> {
-        self.runs.iter().map(|&(first, last)| first..=last)
-    }
-
-    /// Its members, ascending.
-    pub fn iter(&self) -> impl Iterator<Item = u16> {
-        self.ranges().flatten()
-    }
-}
-
-impl FromIterator<RangeInclusive<u16>> for IdSet {
-    fn from_iter<I: IntoIterator<Item = RangeInclusive<u16>>>(ranges: I) -> Self {
-        let ranges = ranges.into_iter().filter(|range| !range.is_empty());
-        let mut runs: Vec<_> = ranges.map(RangeInclusive::into_inner).collect();
-        runs.sort_unstable();
-        runs.dedup_by(|next, kept| {
-            let touches = next.0 <= kept.1.saturating_add(1);
-            if touches {
-                kept.1 = kept.1.max(next.1);
-            }
-            touches
-        });
-        runs.shrink_to_fit();
-        Self { runs }
-    }
-}
-
-impl FromIterator<u16> for IdSet {
-    fn from_iter<I: IntoIterator<Item = u16>>(ids: I) -> Self {
-        ids.into_iter().map(|id| id..=id).collect()
-    }
-}
-
-impl fmt::Display for IdSet {
-    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
-        for (index, &(first, last)) in self.runs.iter().enumerate() {
-            let comma = if index == 0 { "" } else { "," };
-            write!(out, "{comma}{first}")?;
-            if last > first {
-                write!(out, "-{last}")?;
-            }
-        }
-        Ok(())
     }
 }

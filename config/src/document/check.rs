@@ -1,0 +1,224 @@
+//! Untyped TOML to a document: every mistake that the schema alone can tell.
+
+use std::collections::HashMap;
+use std::ops::Range;
+
+use toml::Spanned;
+use toml::de::{DeTable, DeValue};
+
+use super::{Node, Place, Scalar, Value};
+use crate::Notice;
+use crate::report::{Findings, brief, closest, either};
+use crate::schema::{Absence, Field, Kind, ROOT, Type};
+
+pub(super) fn check(raw: Spanned<DeTable>, findings: &mut Findings) -> Node {
+    let mut checker = Checker { findings, nodes: 0 };
+    let place = Place::default();
+    Node { field: &ROOT, place, value: checker.table(&ROOT, place, raw.into_inner()) }
+}
+
+struct Checker<'a> {
+    findings: &'a mut Findings,
+    nodes: u32,
+}
+
+impl Checker<'_> {
+    fn next_place(&mut self, span: Range<usize>) -> Place {
+        self.nodes += 1;
+        Place { ordinal: self.nodes, ..Place::default() }.at(span)
+    }
+
+    fn node(&mut self, field: &'static Field, kind: Kind, raw: Spanned<DeValue>) -> Node {
+        let (name, span) = (field.name, raw.span());
+        let place = self.next_place(span.clone());
+        let value = match (kind, raw.into_inner()) {
+            (Kind::Leaf(of), raw) => self.scalar(field, of, place, &raw),
+            (Kind::Table(_), DeValue::Table(table)) => self.table(field, place, table),
+            (Kind::Table(fields), raw) => {
+                let keys = either(fields.iter().map(|field| field.name));
+                self.misshapen(
+                    field,
+                    place,
+                    &raw,
+                    format!("`{name}` is a table, which may hold {keys}"),
+                )
+            }
+            (_, DeValue::Array(members)) if members.len() > field.limit => {
+                self.findings.over_limit(place, &format!("`{name}` entries"), field.limit);
+                Value::Invalid
+            }
+            (_, DeValue::Array(members)) => self.array(field, members),
+            (Kind::List { .. }, raw) => {
+                let help = format!(
+                    "`{name}` is a list of tables: put double brackets, [[…{name}]], around each header"
+                );
+                self.misshapen(field, place, &raw, help)
+            }
+            (Kind::LeafList(_) | Kind::Sequence(_), single) => {
+                self.array(field, [Spanned::new(span, single)])
+            }
+        };
+        Node { field, place, value }
+    }
+
+    fn misshapen(&mut self, field: &Field, place: Place, raw: &DeValue, help: String) -> Value {
+        let article = if raw.is_array() || raw.is_integer() { "an" } else { "a" };
+        let message = format!("`{}` cannot be {article} {}", field.name, raw.type_str());
+        self.findings.error(place, message).help(help);
+        Value::Invalid
+    }
+
+    fn scalar(&mut self, field: &Field, of: Type, place: Place, raw: &DeValue) -> Value {
+        let help = match Scalar::read(of, raw) {
+            Ok(scalar) => return Value::Scalar(scalar),
+            Err(help) => help,
+        };
+        let shown = match raw {
+            DeValue::String(text) => format!("\"{}\"", brief(text)),
+            DeValue::Integer(integer) => brief(integer),
+            DeValue::Array(_) if of == Type::Ids => "this array".to_owned(),
+            _ => return self.misshapen(field, place, raw, help),
+        };
+        self.findings.error(place, format!("{shown} is not a valid `{}`", field.name)).help(help);
+        Value::Invalid
+    }
+
+    fn array<'i>(
+        &mut self,
+        field: &'static Field,
+        raw: impl IntoIterator<Item = Spanned<DeValue<'i>>>,
+    ) -> Value {
+        let kind = match field.kind {
+            Kind::LeafList(of) | Kind::Sequence(of) => Kind::Leaf(of),
+            _ => Kind::Table(field.fields()),
+        };
+        let mut members: Vec<_> = raw.into_iter().map(|raw| self.node(field, kind, raw)).collect();
+        members.shrink_to_fit();
+        if members.len() > 1 && !matches!(field.kind, Kind::Sequence(_)) {
+            self.refuse_duplicates(&mut members);
+        }
+        Value::Array(members)
+    }
+
+    fn refuse_duplicates(&mut self, members: &mut [Node]) {
+        let mut seen = HashMap::new();
+        for member in members {
+            let Some(key) = member.key() else { continue };
+            let keys = member.field.keys();
+            let at = keys.first().map_or(&*member, |key| member[key].or(member)).place;
+            let Some(&first) = seen.get(&key) else {
+                seen.insert(key, at);
+                continue;
+            };
+            let label = |(index, value)| match keys.get(index) {
+                Some(name) => format!("{name} = {}", brief(value)),
+                None => brief(value),
+            };
+            let labels: Vec<_> = key.iter().enumerate().map(label).collect();
+            let message =
+                format!("duplicate `{}`: {} is listed twice", member.name(), labels.join(", "));
+            let finding =
+                self.findings.error(at, message).other(first).help("merge the two, or remove one");
+            if let Some(notice) = collision(member) {
+                finding.notice(notice);
+            }
+            member.value = Value::Absent;
+        }
+    }
+
+    fn table(&mut self, field: &'static Field, place: Place, raw: DeTable) -> Value {
+        let mut children = Vec::with_capacity(raw.len().min(field.fields().len()));
+        let mut unreadable = Vec::new();
+        for (key, value) in raw {
+            match field.child(key.get_ref()) {
+                Some(child) => children.push(self.node(child, child.kind, value)),
+                None => {
+                    unreadable.extend(self.unknown_key(field, place.at(key.span()), key.get_ref()))
+                }
+            }
+        }
+        for child in field.fields() {
+            let misspelt = unreadable.contains(&child.name);
+            let needed = misspelt || child.absence == Absence::Refused;
+            if !needed || children.iter().any(|node| node.name() == child.name) {
+                continue;
+            }
+            let place = self.next_place(place.span().unwrap_or_default());
+            if !misspelt {
+                let message = format!("`{}` is missing from this `{}`", child.name, field.name);
+                self.findings.error(place, message).help(format!("add `{} = …`", child.name));
+            }
+            children.push(Node { field: child, place, value: Value::Invalid });
+        }
+        self.enforce_choices(&mut children);
+        Value::Table(children)
+    }
+
+    /// Returns the key of this table that was probably meant.
+    fn unknown_key(
+        &mut self,
+        table: &'static Field,
+        place: Place,
+        key: &str,
+    ) -> Option<&'static str> {
+        let names = || table.fields().iter().map(|field| field.name);
+        let searching = !self.findings.is_full();
+        let holder = table
+            .fields()
+            .iter()
+            .find(|field| matches!(field.kind, Kind::Table(_)) && field.child(key).is_some());
+        let finding = self.findings.error(place, format!("unknown key `{}`", brief(key)));
+        if let Some(holder) = holder {
+            finding.help(format!("did you mean `{}.{key}`?", holder.name));
+            return Some(holder.name);
+        }
+        if !searching {
+            return None;
+        }
+        let meant = closest(key, names());
+        finding.help(match (meant, home_of(&ROOT, key)) {
+            (Some(meant), _) => format!("did you mean `{meant}`?"),
+            (None, Some(home)) => format!("there is `{home}`; here, a key is {}", either(names())),
+            (None, None) => format!("here, a key is {}", either(names())),
+        });
+        meant
+    }
+
+    fn enforce_choices(&mut self, children: &mut Vec<Node>) {
+        let rival = |node: &Node| {
+            let name = node.field.excludes?;
+            children.iter().find(|other| other.name() == name && !other.is_invalid())
+        };
+        let mut unchosen = None;
+        for (node, other) in children.iter().filter_map(|node| Some((node, rival(node)?))) {
+            if node.scalar() == Some(&Scalar::Bool(false)) {
+                unchosen = Some(node.name());
+            } else if !node.is_invalid() {
+                let message =
+                    format!("`{}` and `{}` exclude each other", other.name(), node.name());
+                self.findings.error(node.place.max(other.place), message).help("keep one of them");
+            }
+        }
+        children.retain(|node| Some(node.name()) != unchosen);
+    }
+}
+
+/// The path of a key with this name, for one that was put under the wrong header.
+fn home_of(table: &Field, key: &str) -> Option<String> {
+    if table.child(key).is_some() {
+        return Some(key.to_owned());
+    }
+    table.fields().iter().find_map(|field| Some(format!("{}.{}", field.name, home_of(field, key)?)))
+}
+
+/// What a second entry with the same key notifies.
+fn collision(entry: &Node) -> Option<Notice> {
+    match entry.name() {
+        "bift" => Some(Notice::BfrIdCollision { received_bfr_id: entry["bfr-id"].number()? }),
+        "sub-domain" => Some(Notice::SubDomainIdCollision {
+            received_sub_domain_id: entry["sub-domain-id"].number()?,
+            received_mt_id: entry["mt-id"].number(),
+        }),
+        _ => None,
+    }
+}

@@ -1,0 +1,199 @@
+//! What a file says, checked against the schema: values are normalised, defaults are not filled in.
+
+mod check;
+mod scalar;
+mod syntax;
+
+use std::net::IpAddr;
+use std::ops::{Index, Range};
+
+use ipnet::IpNet;
+
+pub(crate) use scalar::Scalar;
+
+use crate::report::Findings;
+use crate::schema::{Absence, Field, ROOT};
+use crate::{Bsl, IdSet, Mac, Report, Source};
+
+/// Every node of a configuration, as it was written.
+#[derive(Clone, Debug)]
+pub struct Document {
+    pub(crate) root: Node,
+}
+
+impl Document {
+    /// Fails only when the text is not TOML. Other mistakes go to `findings`.
+    pub(crate) fn read_toml(source: &Source, findings: &mut Findings) -> Result<Self, Report> {
+        Ok(Self { root: check::check(syntax::parse(source)?, findings) })
+    }
+}
+
+/// Where a node is: in the text, and in the tree.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) struct Place {
+    start: u32,
+    end: u32,
+    /// Counts the nodes, parents before their children.
+    ordinal: u32,
+}
+
+impl Place {
+    /// `None` for what was not read from text.
+    pub fn span(self) -> Option<Range<usize>> {
+        (self.end > 0).then_some(self.start as usize..self.end as usize)
+    }
+
+    /// The same node, pointed at elsewhere in the text.
+    fn at(self, span: Range<usize>) -> Self {
+        let offset = |offset| u32::try_from(offset).unwrap_or(u32::MAX);
+        Self { start: offset(span.start), end: offset(span.end), ..self }
+    }
+}
+
+impl From<&Node> for Place {
+    fn from(node: &Node) -> Self {
+        node.place
+    }
+}
+
+/// A key with its value, or one member of an array.
+#[derive(Clone, Debug)]
+pub(crate) struct Node {
+    /// A member has the field of its array.
+    pub field: &'static Field,
+    pub place: Place,
+    pub value: Value,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) enum Value {
+    Absent,
+    /// Wrong, and reported. Nothing that follows from it is reported again.
+    Invalid,
+    Scalar(Scalar),
+    Array(Vec<Node>),
+    Table(Vec<Node>),
+}
+
+static ABSENT: Node =
+    Node { field: &ROOT, place: Place { start: 0, end: 0, ordinal: 0 }, value: Value::Absent };
+
+impl Index<&str> for Node {
+    type Output = Self;
+
+    /// Never fails: what is inside an absent or invalid node is absent or invalid too.
+    fn index(&self, key: &str) -> &Self {
+        let Value::Table(children) = &self.value else { return self };
+        debug_assert!(self.field.child(key).is_some(), "no `{key}` in `{}`", self.field.name);
+        children.iter().find(|child| child.field.name == key).unwrap_or(&ABSENT)
+    }
+}
+
+impl Node {
+    pub fn name(&self) -> &'static str {
+        self.field.name
+    }
+
+    /// Whether it is written, rightly or wrongly.
+    pub fn is_present(&self) -> bool {
+        !matches!(self.value, Value::Absent)
+    }
+
+    pub fn is_invalid(&self) -> bool {
+        matches!(self.value, Value::Invalid)
+    }
+
+    /// Itself if it is written, or else `other`.
+    pub fn or<'a>(&'a self, other: &'a Self) -> &'a Self {
+        if self.is_present() { self } else { other }
+    }
+
+    /// The members of an array, or the keys of a table.
+    pub fn children(&self) -> &[Self] {
+        match &self.value {
+            Value::Array(children) | Value::Table(children) => children,
+            _ => &[],
+        }
+    }
+
+    /// The members of an array, without those that were refused as duplicates.
+    pub fn entries(&self) -> impl Iterator<Item = &Self> {
+        self.children().iter().filter(|entry| entry.is_present())
+    }
+
+    /// Whether it is a list of which some entry's `key` is unreadable, and so might be any.
+    pub fn may_hide(&self, key: &str) -> bool {
+        self.is_invalid() || self.entries().any(|entry| entry[key].is_invalid())
+    }
+
+    /// What tells it from the other members of its array.
+    pub fn key(&self) -> Option<Vec<Scalar>> {
+        let Value::Table(_) = self.value else { return Some(vec![self.scalar()?.clone()]) };
+        let part = |name: &&str| match (&self[name].value, self.field.child(name)?.absence) {
+            (Value::Scalar(scalar), _) => Some(scalar.clone()),
+            (Value::Absent, Absence::Means(word)) => Some(Scalar::Word(word)),
+            _ => None,
+        };
+        self.field.keys().iter().map(part).collect()
+    }
+
+    /// The keys and indices that lead from here to `place`.
+    pub fn path_to(&self, place: Place) -> String {
+        let (mut node, mut path) = (self, String::new());
+        loop {
+            let after =
+                node.children().partition_point(|child| child.place.ordinal <= place.ordinal);
+            let Some(child) = after.checked_sub(1).and_then(|index| node.children().get(index))
+            else {
+                return path;
+            };
+            path += &match node.value {
+                Value::Array(_) => format!("[{}]", after - 1),
+                _ if path.is_empty() => child.name().to_owned(),
+                _ => format!(".{}", child.name()),
+            };
+            node = child;
+        }
+    }
+
+    pub fn scalar(&self) -> Option<&Scalar> {
+        if let Value::Scalar(scalar) = &self.value { Some(scalar) } else { None }
+    }
+
+    pub fn is_true(&self) -> bool {
+        self.scalar() == Some(&Scalar::Bool(true))
+    }
+
+    pub fn number<T: TryFrom<u64>>(&self) -> Option<T> {
+        if let Scalar::Number(number) = self.scalar()? { T::try_from(*number).ok() } else { None }
+    }
+
+    pub fn bsl(&self) -> Option<Bsl> {
+        Bsl::from_bits(self.number()?)
+    }
+
+    pub fn text(&self) -> Option<&str> {
+        if let Scalar::Text(text) = self.scalar()? { Some(text) } else { None }
+    }
+
+    pub fn word(&self) -> Option<&'static str> {
+        if let Scalar::Word(word) = self.scalar()? { Some(word) } else { None }
+    }
+
+    /// An address, or the address part of a prefix.
+    pub fn address(&self) -> Option<IpAddr> {
+        self.prefix().map(|prefix| prefix.addr())
+    }
+
+    pub fn prefix(&self) -> Option<IpNet> {
+        if let Scalar::Prefix(prefix) = self.scalar()? { Some(*prefix) } else { None }
+    }
+
+    pub fn mac(&self) -> Option<Mac> {
+        if let Scalar::Mac(mac) = self.scalar()? { Some(*mac) } else { None }
+    }
+
+    pub fn ids(&self) -> Option<&IdSet> {
+        if let Scalar::Ids(ids) = self.scalar()? { Some(ids) } else { None }
+    }
+}

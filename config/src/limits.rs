@@ -1,0 +1,38 @@
+//! The limits of one configuration. They lie above real use, and bound time and memory.
+
+/// Bytes in a file.
+pub const FILE_BYTES: usize = 64 << 20;
+/// Words, signs and spaces in a TOML file. The parser's memory grows with these.
+pub const TOML_TOKENS: usize = 12_000_000;
+/// Levels of brackets in TOML.
+pub const NESTING: usize = 32;
+/// Workers.
+pub const WORKERS: usize = 128;
+/// Interfaces, VLANs included.
+pub const INTERFACES: usize = 4096;
+/// Addresses of one interface.
+pub const INTERFACE_ADDRESSES: usize = 256;
+/// Distinct neighbour addresses.
+pub const NEIGHBORS: usize = 4096;
+/// `[[neighbor]]` entries, and so links.
+pub const LINKS: usize = 8192;
+/// Links to one neighbour.
+pub const PARALLEL_LINKS: usize = 64;
+/// Neighbours that one neighbour is reached through.
+pub const VIA_DEPTH: usize = 16;
+/// Ingress rules.
+pub const INGRESS_RULES: usize = 262_144;
+/// Egress rules.
+pub const EGRESS_RULES: usize = 262_144;
+/// Tables, BIER and BIER-TE together: one for each BIFT-id that we receive on.
+pub const TABLES: usize = 65_536;
+/// BIER routes, counted once for each neighbour and each range of BFR-ids within a set.
+pub const ROUTES: usize = 524_288;
+/// Connected and routed next hops in one BIER-TE table, and so copies of one packet.
+pub const TE_HOPS: usize = 4096;
+/// Reroute rows of one bit position: its own and the downstream ones.
+pub const FRR_ROWS: usize = 64;
+/// Reroute rows in all.
+pub const ALL_FRR_ROWS: usize = 65_536;
+/// Errors in a report, and likewise warnings. The rest are counted.
+pub const DIAGNOSTICS: usize = 200;

@@ -1,0 +1,123 @@
+//! Errors and warnings.
+
+mod findings;
+mod notice;
+mod render;
+
+use std::fmt;
+use std::ops::Range;
+use std::path::Path;
+
+pub(crate) use findings::{Findings, brief, closest, either};
+pub use notice::Notice;
+
+use crate::Source;
+
+/// Whether a diagnostic refuses the configuration.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Severity {
+    /// It does.
+    #[default]
+    Error,
+    /// It does not.
+    Warning,
+}
+
+/// A place in a file. Both count from 1.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Location {
+    /// The line.
+    pub line: usize,
+    /// The character in the line.
+    pub column: usize,
+}
+
+/// One error or warning.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct Diagnostic {
+    /// Whether it refuses the configuration.
+    pub severity: Severity,
+    /// What is wrong.
+    pub message: String,
+    /// What would be right.
+    pub help: Option<String>,
+    /// The key, such as `bier.sub-domain[0].bsl`. Empty when it is about the file as a whole.
+    pub path: String,
+    /// Where it is written.
+    pub location: Option<Location>,
+    /// The notification that it causes.
+    pub notice: Option<Notice>,
+    /// The line, and the bytes of it to underline.
+    excerpt: Option<(String, Range<usize>)>,
+}
+
+/// The diagnostics of one run: errors, then warnings, each in the file's order.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct Report {
+    file: String,
+    diagnostics: Vec<Diagnostic>,
+    /// Those beyond `limits::DIAGNOSTICS`.
+    omitted: usize,
+}
+
+impl Report {
+    /// Whether there is nothing to say.
+    pub fn is_empty(&self) -> bool {
+        self.diagnostics.is_empty()
+    }
+
+    /// Its errors and warnings.
+    pub fn diagnostics(&self) -> &[Diagnostic] {
+        &self.diagnostics
+    }
+
+    /// Its errors.
+    pub fn errors(&self) -> impl Iterator<Item = &Diagnostic> {
+        self.diagnostics.iter().filter(|diagnostic| diagnostic.severity == Severity::Error)
+    }
+
+    /// The notifications that it causes.
+    pub fn notices(&self) -> impl Iterator<Item = &Notice> {
+        self.diagnostics.iter().filter_map(|diagnostic| diagnostic.notice.as_ref())
+    }
+
+    /// What `Display` writes, in a terminal's colours.
+    pub fn colored(&self) -> String {
+        self.render(&annotate_snippets::Renderer::styled())
+    }
+
+    pub(crate) fn of_file(path: &Path, reason: &str) -> Self {
+        let file = path.display().to_string();
+        let message = format!("cannot read {file}: {reason}");
+        Self {
+            file,
+            diagnostics: vec![Diagnostic { message, ..Diagnostic::default() }],
+            omitted: 0,
+        }
+    }
+
+    /// A mistake that ends the reading.
+    pub(crate) fn of_syntax(source: &Source, at: Range<usize>, message: &str, help: &str) -> Self {
+        let (location, excerpt) = render::Lines::new(source.text()).locate(at);
+        let help = Some(help.to_owned()).filter(|help| !help.is_empty());
+        let (message, location) = (message.to_owned(), Some(location));
+        let diagnostic = Diagnostic { message, help, location, excerpt, ..Diagnostic::default() };
+        Self {
+            file: source.path().display().to_string(),
+            diagnostics: vec![diagnostic],
+            omitted: 0,
+        }
+    }
+
+    pub(crate) fn into_result(self) -> Result<Self, Self> {
+        if self.errors().next().is_some() { Err(self) } else { Ok(self) }
+    }
+}
+
+impl fmt::Display for Report {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        out.write_str(&self.render(&annotate_snippets::Renderer::plain()))
+    }
+}
+
+impl std::error::Error for Report {}

@@ -1,0 +1,114 @@
+//! Whether what enters at the edge still fits the core with its BIER header.
+
+use std::collections::{BTreeMap, HashMap, HashSet};
+use std::ops::RangeInclusive;
+
+use super::Resolver;
+use crate::report::brief;
+use crate::{Bsl, Config, Encapsulation, Hop, IdSet, Interface, LinkIndex, Receivers};
+
+const BIER_HEADER: usize = 12;
+const IPV6_HEADER: usize = 40;
+const LABEL: usize = 4;
+
+/// What ingress sends into.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+enum Carrier {
+    Bier(u8),
+    Te(usize),
+}
+
+/// The BFR-ids or positions whose copies have the same room for a payload.
+struct Passage<'a, Ids> {
+    /// One of the interfaces that they leave by.
+    interface: &'a Interface,
+    ids: Ids,
+}
+
+/// By room, so the narrowest comes first.
+type Passages<'a, Ids> = BTreeMap<usize, Passage<'a, Ids>>;
+
+impl Resolver<'_> {
+    pub(super) fn review_mtus(&mut self) {
+        let config = &self.config;
+        let (mut carriers, mut warned) = (HashMap::new(), HashSet::new());
+        for (rule, entry) in config.ingress.iter().zip(&self.origins.ingress) {
+            let (carrier, ids) = match &rule.receivers {
+                Receivers::Bier(ids) => (Carrier::Bier(rule.sub_domain), ids),
+                Receivers::Te { table, bits } => (Carrier::Te(*table), bits),
+            };
+            let Some(edge) =
+                config.interfaces.get(rule.interface).filter(|_| !warned.contains(&rule.interface))
+            else {
+                continue;
+            };
+            let label = rule.upstream_label.map_or(0, |_| LABEL);
+            let needed = usize::from(edge.mtu) + label;
+            let passages = carriers.entry(carrier).or_insert_with(|| passages(config, carrier));
+            let Some((room, narrow)) = passages.range(..needed).find(|(_, it)| ids.meets(&it.ids))
+            else {
+                continue;
+            };
+            warned.insert(rule.interface);
+            let (edge_name, core_name) = (brief(&edge.name), brief(&narrow.interface.name));
+            let core_mtu = usize::from(narrow.interface.mtu) + needed - room;
+            self.findings
+                .warning(&entry["interface"], format!("packets of the MTU of `{edge_name}`, {}, do not fit through `{core_name}` with their BIER header", edge.mtu))
+                .help(format!("give `{core_name}` an `mtu` of {core_mtu}, or `{edge_name}` one of {}", room.saturating_sub(label)));
+        }
+    }
+}
+
+fn passages(config: &Config, carrier: Carrier) -> Passages<'_, IdSet> {
+    let mut passages: Passages<Vec<RangeInclusive<u16>>> = BTreeMap::new();
+    let mut add = |bsl, hop, links: &[LinkIndex], ids: IdSet| {
+        if let Some(interface) =
+            links.iter().filter_map(|&link| config.interface_of(link)).min_by_key(|it| it.mtu)
+        {
+            let room = usize::from(interface.mtu).saturating_sub(overhead(config, bsl, hop));
+            passages
+                .entry(room)
+                .or_insert(Passage { interface, ids: Vec::new() })
+                .ids
+                .extend(ids.ranges());
+        }
+    };
+    match carrier {
+        Carrier::Bier(id) => {
+            let sub_domain = config.sub_domain(id).into_iter();
+            for route in
+                sub_domain.flat_map(|it| it.routes.iter().filter(|route| Some(route.bsl) == it.bsl))
+            {
+                let links =
+                    config.neighbors.get(route.hop.neighbor).map_or(&[][..], |it| &it.links);
+                add(route.bsl, route.hop, links, route.bfr_ids());
+            }
+        }
+        Carrier::Te(index) => {
+            let table = config.te_tables.get(index).into_iter();
+            for (bsl, item) in
+                table.flat_map(|table| table.positions.iter().map(|item| (table.bsl, item)))
+            {
+                item.hops.iter().for_each(|hop| {
+                    add(bsl, hop.hop, &hop.links, IdSet::from_iter([item.position]))
+                });
+            }
+        }
+    }
+    let finish = |(room, Passage { interface, ids })| {
+        (room, Passage { interface, ids: IdSet::from_iter::<Vec<_>>(ids) })
+    };
+    passages.into_iter().map(finish).collect()
+}
+
+/// The bytes between the Ethernet header and the payload.
+fn overhead(config: &Config, bsl: Bsl, hop: Hop) -> usize {
+    let transport = match hop.encapsulation {
+        Encapsulation::Mpls => {
+            config.neighbors.get(hop.neighbor).map_or(0, |it| LABEL * it.labels.len())
+        }
+        Encapsulation::Ethernet => 0,
+        Encapsulation::Ipv6 => IPV6_HEADER,
+    };
+    transport + BIER_HEADER + bsl.bytes()
+}

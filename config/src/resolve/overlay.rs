@@ -1,0 +1,278 @@
+//! `[[overlay.ingress]]` and `[[overlay.egress]]`.
+
+use std::collections::{HashMap, HashSet};
+use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
+
+use ipnet::{IpNet, Ipv4Net, Ipv6Net};
+
+use super::Resolver;
+use crate::document::Node;
+use crate::report::brief;
+use crate::{EgressRule, IdSet, IngressRule, InterfaceIndex, Notice, Receivers, Role, SubDomain};
+
+const MULTICAST: [IpNet; 2] = [
+    IpNet::V4(Ipv4Net::new_assert(Ipv4Addr::new(224, 0, 0, 0), 4)),
+    IpNet::V6(Ipv6Net::new_assert(Ipv6Addr::new(0xff00, 0, 0, 0, 0, 0, 0, 0), 8)),
+];
+
+impl<'a> Resolver<'a> {
+    pub(super) fn resolve_overlay(&mut self) {
+        let overlay = &self.root["overlay"];
+        let (mut flows, mut unfit) = (HashMap::new(), HashSet::new());
+        for entry in overlay["ingress"].entries() {
+            let Some(rule) = self.ingress_rule(entry, &mut unfit) else { continue };
+            let flow =
+                (rule.interface, rule.group, rule.source.filter(|source| source.prefix_len() > 0));
+            if let Some(first) = flows.insert(flow, &entry["group"]) {
+                self.findings
+                    .error(
+                        &entry["group"],
+                        "duplicate `ingress`: another rule has this interface, group and source",
+                    )
+                    .other(first)
+                    .help("list all the receivers in one rule");
+            }
+            self.config.ingress.push(rule);
+            self.origins.ingress.push(entry);
+        }
+        let bier = self.config.sub_domains.iter().map(|sub_domain| sub_domain.id);
+        let known: HashSet<_> =
+            bier.chain(self.config.te_tables.iter().map(|table| table.sub_domain)).collect();
+        self.config.egress = overlay["egress"]
+            .entries()
+            .filter_map(|entry| self.egress_rule(entry, &known))
+            .collect();
+    }
+
+    /// `unfit` holds the sub-domains already reported as unable to send.
+    fn ingress_rule(&mut self, entry: &'a Node, unfit: &mut HashSet<u8>) -> Option<IngressRule> {
+        let interface = self.interface_named(&entry["interface"]);
+        if let Some(name) = self.core_interface(interface) {
+            self.findings
+                .error(
+                    &entry["interface"],
+                    format!("multicast cannot enter by the core interface `{name}`"),
+                )
+                .help("give the interface `role = \"edge\"`");
+        }
+        let (group, source) = self.flow(entry);
+        let receivers = self.receivers(entry, unfit);
+        Some(IngressRule {
+            interface: interface?,
+            group: group?,
+            source: if entry["source"].is_present() { Some(source?) } else { None },
+            sub_domain: entry["sub-domain-id"].number()?,
+            receivers: receivers?,
+            ttl: entry["ttl"].number().unwrap_or(64),
+            upstream_label: entry["upstream-label"].number(),
+        })
+    }
+
+    fn core_interface(&self, index: Option<InterfaceIndex>) -> Option<String> {
+        let interface = self.config.interfaces.get(index?)?;
+        (interface.role == Role::Core).then(|| brief(&interface.name))
+    }
+
+    /// The group and the source of a rule.
+    fn flow(&mut self, entry: &Node) -> (Option<IpNet>, Option<IpNet>) {
+        let [group, source] = ["group", "source"].map(|key| self.network(&entry[key]));
+        if let Some(group) = group {
+            if !MULTICAST.iter().any(|all| all.contains(&group) || group.contains(all)) {
+                self.findings
+                    .error(&entry["group"], format!("{group} is not multicast"))
+                    .help("groups lie in 224.0.0.0/4 or ff00::/8");
+            } else if is_link_local(group) {
+                self.findings
+                    .warning(
+                        &entry["group"],
+                        format!("{group} is link-local, and is never forwarded"),
+                    )
+                    .help("use a group of a wider scope, such as 232.1.1.1 or ff3e::1");
+            }
+        }
+        if let Some(source) = source {
+            if MULTICAST.iter().any(|all| all.contains(&source)) {
+                self.findings
+                    .error(&entry["source"], format!("the source {source} is multicast"))
+                    .help("write the sender's address");
+            } else if group.is_some_and(|group| group.addr().is_ipv4() != source.addr().is_ipv4()) {
+                self.findings
+                    .error(
+                        &entry["source"],
+                        "`source` and `group` are of different address families",
+                    )
+                    .help("write both in IPv4, or both in IPv6");
+            }
+        }
+        (group, source)
+    }
+
+    fn network(&mut self, node: &Node) -> Option<IpNet> {
+        let (written, network) = node.prefix().map(|prefix| (prefix, prefix.trunc()))?;
+        if written != network {
+            self.findings.warning(node, format!("{written} matches all of {network}")).help(
+                format!("write \"{network}\", or \"{}\" for that address alone", written.addr()),
+            );
+        }
+        Some(network)
+    }
+
+    fn receivers(&mut self, entry: &Node, unfit: &mut HashSet<u8>) -> Option<Receivers> {
+        let (list, te, sub_domain) =
+            (&entry["bfr-ids"], &entry["te"], entry["sub-domain-id"].number());
+        if list.is_present() {
+            self.refuse_bfr_id_zero(list, list.ids()?, entry);
+            self.check_sender(entry, sub_domain?, unfit);
+            return list.ids().cloned().map(Receivers::Bier);
+        }
+        if !te.is_present() {
+            self.findings
+                .error(entry, "this rule has no receivers")
+                .help("add `bfr-ids`, or `te = { bsl = …, si = …, bits = […] }`");
+        }
+        let bits = self.bit_positions(&te["bits"], te["bsl"].bsl());
+        let si = if te["si"].is_present() { te["si"].number()? } else { 0 };
+        Some(Receivers::Te {
+            table: self.te_table_named(te, (sub_domain?, te["bsl"].bsl()?, si))?,
+            bits,
+        })
+    }
+
+    /// Checks that the sub-domain can send to the rule's `bfr-ids`.
+    fn check_sender(&mut self, entry: &Node, id: u8, unfit: &mut HashSet<u8>) {
+        let sender =
+            self.config.sub_domain(id).and_then(|sub_domain| sub_domain.bfr_id.and(sub_domain.bsl));
+        let Some(bsl) = sender else {
+            if unfit.insert(id) {
+                self.explain_unfit_sender(&entry["sub-domain-id"], id);
+            }
+            return;
+        };
+        let reach = bsl.last_bfr_id(u8::MAX);
+        if let Some(last) =
+            entry["bfr-ids"].ids().and_then(IdSet::last).filter(|&last| last > reach)
+        {
+            self.findings
+                .error(&entry["bfr-ids"], format!("BFR-id {last} is beyond set 255"))
+                .help(format!("length {bsl} reaches BFR-id {reach}; use a longer `bsl`"))
+                .notice(Notice::BfrIdOutOfRange { received_bfr_id: last });
+        }
+    }
+
+    fn explain_unfit_sender(&mut self, at: &Node, id: u8) {
+        let list = &self.root["bier"]["sub-domain"];
+        if list.may_hide("sub-domain-id") {
+            return;
+        }
+        let entries: Vec<_> =
+            list.entries().filter(|entry| entry["sub-domain-id"].number() == Some(id)).collect();
+        let Some(&first) = entries.first() else { return self.no_sub_domain(at, id) };
+        for key in ["bfr-id", "bsl"]
+            .into_iter()
+            .filter(|key| entries.iter().all(|entry| !entry[key].is_present()))
+        {
+            self.findings
+                .error(at, format!("sub-domain {id} has no `{key}`, which ingress needs"))
+                .other(first)
+                .help(format!("add `{key}` to the sub-domain"));
+        }
+    }
+
+    fn egress_rule(&mut self, entry: &'a Node, sub_domains: &HashSet<u8>) -> Option<EgressRule> {
+        let interface = self.interface_named(&entry["interface"]);
+        if let Some(name) = self.core_interface(interface) {
+            self.findings
+                .warning(
+                    &entry["interface"],
+                    format!("delivered packets leave by the core interface `{name}`"),
+                )
+                .help("give the interface `role = \"edge\"` if it faces receivers");
+        }
+        let label = &entry["upstream-label"];
+        if label.is_present()
+            && !(entry["sub-domain-id"].is_present() && entry["bfir-id"].is_present())
+        {
+            self.findings
+                .error(label, "`upstream-label` needs `sub-domain-id` and `bfir-id`")
+                .help("add both: the label means something only for the router that assigned it");
+        }
+        let sub_domain = entry["sub-domain-id"].number();
+        if let Some(id) =
+            sub_domain.filter(|id| !sub_domains.contains(id) && !self.findings.has_errors())
+        {
+            self.findings
+                .warning(
+                    &entry["sub-domain-id"],
+                    format!("there is no sub-domain {id}, so this rule matches nothing"),
+                )
+                .help("name a BIER or BIER-TE sub-domain of this file");
+        }
+        let (group, source) = self.flow(entry);
+        Some(EgressRule {
+            interface: interface?,
+            group,
+            source,
+            sub_domain,
+            bfir_id: entry["bfir-id"].number(),
+            upstream_label: label.number(),
+        })
+    }
+
+    /// Warns of the receivers that no packet can get to.
+    pub(super) fn review_receivers(&mut self) {
+        let served: HashMap<_, _> =
+            self.config.sub_domains.iter().map(|it| (it.id, served_ids(it))).collect();
+        for (rule, entry) in self.config.ingress.iter().zip(&self.origins.ingress) {
+            match &rule.receivers {
+                Receivers::Bier(ids) if ids.is_empty() => {
+                    self.findings
+                        .warning(&entry["bfr-ids"], "this rule drops its packets")
+                        .help("list the receivers");
+                }
+                Receivers::Bier(ids) => {
+                    // One is enough to name, and does not cost a walk over a sparse table.
+                    let Some(lost) =
+                        served.get(&rule.sub_domain).and_then(|served| ids.first_outside(served))
+                    else {
+                        continue;
+                    };
+                    self.findings
+                        .warning(&entry["bfr-ids"], format!("there is no route to BFR-id {lost}"))
+                        .help(format!(
+                            "add each receiver to a `route` of sub-domain {}",
+                            rule.sub_domain
+                        ));
+                }
+                Receivers::Te { table, bits } => {
+                    let table = self.config.te_tables.get(*table);
+                    if table.is_some_and(|table| table.positions_in(bits).next().is_none()) {
+                        self.findings
+                            .warning(
+                                &entry["te"]["bits"],
+                                "none of these positions is ours, so the packets go nowhere",
+                            )
+                            .help("add the `te-bp` of the tree's first hop");
+                    }
+                }
+            }
+        }
+    }
+}
+
+/// The BFR-ids that ingress can send to.
+fn served_ids(sub_domain: &SubDomain) -> IdSet {
+    let mut ranges: Vec<_> = sub_domain.bfr_id.iter().map(|&own| own..=own).collect();
+    for route in sub_domain.routes.iter().filter(|route| Some(route.bsl) == sub_domain.bsl) {
+        ranges.extend(route.bfr_ids().ranges());
+    }
+    ranges.into_iter().collect()
+}
+
+fn is_link_local(group: IpNet) -> bool {
+    match group.addr() {
+        IpAddr::V4(address) => {
+            group.prefix_len() >= 24 && matches!(address.octets(), [224, 0, 0, _])
+        }
+        IpAddr::V6(address) => group.prefix_len() >= 16 && address.segments()[0] & 0xf <= 2,
+    }
+}

@@ -1,0 +1,135 @@
+//! Warnings of protection that cannot work.
+
+use std::collections::{BTreeSet, HashMap};
+
+use super::Resolver;
+use crate::document::Node;
+use crate::report::brief;
+use crate::{Bsl, Config, IdSet, NeighborIndex, PortIndex, TePosition, TeTable};
+
+/// The `backup-bfr-ids` of one route.
+pub(super) struct Backup<'a> {
+    pub at: &'a Node,
+    pub sub_domain: u8,
+    pub bsl: Bsl,
+    pub neighbor: NeighborIndex,
+    pub ids: IdSet,
+}
+
+const ANOTHER_WAY: &str =
+    "it fails together with that link; send the backup out of another interface";
+
+impl Resolver<'_> {
+    pub(super) fn review_protection(&mut self) {
+        self.review_backups();
+        for &(at, table, position) in &self.origins.protected {
+            let table = self.config.te_tables.get(table);
+            let flaw = table
+                .and_then(|table| reroute_flaw(&self.config, table, table.position(position)?));
+            if let Some((reason, help)) = flaw {
+                self.findings
+                    .warning(
+                        at,
+                        format!("the protection of position {position} cannot work: {reason}"),
+                    )
+                    .help(help);
+            }
+        }
+    }
+
+    fn review_backups(&mut self) {
+        let mut tables = HashMap::new();
+        for &Backup { at, sub_domain, bsl, neighbor, ref ids } in &self.origins.backups {
+            let primaries = tables
+                .entry((sub_domain, bsl))
+                .or_insert_with(|| primaries(&self.config, sub_domain, bsl));
+            if let Some(id) = ids.first_outside(primaries.get(&None).unwrap_or(&IdSet::default())) {
+                self.findings
+                    .warning(at, format!("BFR-id {id} has a backup but no primary"))
+                    .help("add it to the `bfr-ids` of another route");
+            }
+            let ports: BTreeSet<_> =
+                self.config.links_to(neighbor).map(|(_, interface)| interface.port).collect();
+            let shared =
+                |ids: IdSet, port: &PortIndex| Some(ids.intersection(primaries.get(&Some(*port))?));
+            if let Some(exposed) =
+                ports.iter().try_fold(ids.clone(), shared).filter(|ids| !ids.is_empty())
+            {
+                let names = port_names(&self.config, &ports);
+                let message = format!(
+                    "the backup for BFR-ids {} leaves by {names}, the interface that it protects",
+                    brief(exposed)
+                );
+                self.findings.warning(at, message).help(ANOTHER_WAY);
+            }
+        }
+    }
+}
+
+/// The BFR-ids that have a primary over each port, and under `None` over any.
+fn primaries(config: &Config, sub_domain: u8, bsl: Bsl) -> HashMap<Option<PortIndex>, IdSet> {
+    let mut ranges: HashMap<_, Vec<_>> = HashMap::new();
+    let routes = config.sub_domain(sub_domain).into_iter().flat_map(|it| &it.routes);
+    for route in routes.filter(|route| route.bsl == bsl) {
+        let ids = route.bits.bfr_ids(bsl, route.si);
+        for port in config.links_to(route.hop.neighbor).map(|(_, it)| Some(it.port)).chain([None]) {
+            ranges.entry(port).or_default().extend(ids.ranges());
+        }
+    }
+    ranges.into_iter().map(|(port, ranges)| (port, ranges.into_iter().collect())).collect()
+}
+
+/// Why the rows of `protected` cannot get a packet out, and what would.
+fn reroute_flaw(
+    config: &Config,
+    table: &TeTable,
+    protected: &TePosition,
+) -> Option<(String, &'static str)> {
+    let failing: BTreeSet<_> = ports(config, protected).collect();
+    if failing.is_empty() {
+        return Some((
+            "it never fails".into(),
+            "only `connected` and `routed` next hops can be protected",
+        ));
+    }
+    let mut shared = BTreeSet::new();
+    for row in &protected.frr {
+        let start = row.tunnel.map_or(Some(table), |index| config.te_tables.get(index))?;
+        for port in start.positions_in(&row.add).flat_map(|backup| ports(config, backup)) {
+            if !failing.contains(&port) {
+                return None;
+            }
+            shared.insert(port);
+        }
+    }
+    Some(if shared.is_empty() {
+        (
+            "its backup sets no position that leaves this router".into(),
+            "add the `te-bp` of the backup's first hop to `addbitmask`",
+        )
+    } else {
+        (
+            format!(
+                "its backup leaves by {}, the interface that it protects",
+                port_names(config, &shared)
+            ),
+            ANOTHER_WAY,
+        )
+    })
+}
+
+fn ports(config: &Config, position: &TePosition) -> impl Iterator<Item = PortIndex> {
+    let links = position.hops.iter().flat_map(|hop| &hop.links);
+    links.filter_map(|&link| Some(config.interface_of(link)?.port))
+}
+
+fn port_names(config: &Config, ports: &BTreeSet<PortIndex>) -> String {
+    let interfaces =
+        ports.iter().filter_map(|&port| config.interfaces.get(config.ports.get(port)?.interface));
+    brief(
+        interfaces
+            .map(|interface| format!("`{}`", interface.name))
+            .collect::<Vec<_>>()
+            .join(" and "),
+    )
+}

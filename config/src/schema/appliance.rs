@@ -1,0 +1,128 @@
+//! The keys that no IETF module has.
+
+use super::Kind::{LeafList, Sequence};
+use super::Module::{Bierd, Interfaces};
+use super::Type::{Address, Bool, Bsl, Enumeration, Ids, Mac, Prefix, Socket, Text};
+use super::{BIFT_ID, Field, ID, LABEL, U8, field, leaf, list, number, table};
+use crate::{MAX_MTU, MAX_TRANSPORT_LABELS, limits};
+
+const HOUR_MS: u64 = 3_600_000;
+
+pub const DATAPLANE: Field = table(
+    "dataplane",
+    &[
+        field("workers", LeafList(number(0, 65_535))).at_most(limits::WORKERS),
+        leaf("hugepages", Enumeration(&["auto", "required", "off"])),
+        leaf("idle", Enumeration(&["adaptive", "poll"])),
+        field("eal-args", Sequence(Text)).at_most(1024),
+        leaf("ecmp-seed", number(0, u64::MAX)),
+        leaf("buffers", number(256, 4_194_303)),
+        leaf("vector", Enumeration(&["auto", "avx2", "portable"])),
+    ],
+)
+.of(Bierd);
+
+pub const MANAGEMENT: Field = table(
+    "management",
+    &[
+        leaf("metrics", Socket),
+        leaf("socket", Text),
+        table(
+            "restconf",
+            &[
+                leaf("listen", Socket),
+                leaf("certificate", Text),
+                leaf("key", Text),
+                leaf("client-ca", Text),
+            ],
+        ),
+    ],
+)
+.of(Bierd);
+
+pub const PROTECTION: Field = table(
+    "protection",
+    &[leaf("hold-ms", number(0, 24 * HOUR_MS)), leaf("max-hold-ms", number(0, 24 * HOUR_MS))],
+)
+.of(Bierd);
+
+pub const INTERFACE: Field = list(
+    "interface",
+    &["name"],
+    &[
+        leaf("name", Text).required(),
+        leaf("description", Text),
+        leaf("device", Text).of(Bierd),
+        leaf("parent", Text).excludes("device").of(Bierd),
+        leaf("vlan", number(1, 4094)).of(Bierd),
+        leaf("mac", Mac).of(Bierd),
+        field("address", LeafList(Prefix)).at_most(limits::INTERFACE_ADDRESSES).of(Bierd),
+        leaf("mtu", number(68, MAX_MTU as u64)).of(Bierd),
+        leaf("role", Enumeration(&["core", "edge"])).of(Bierd),
+        leaf("dialect", Enumeration(&["rfc", "vpp", "freertr"])).of(Bierd),
+        leaf("replication", Enumeration(&["auto", "copy", "share"])).of(Bierd),
+        leaf("queues", number(1, 64)).of(Bierd),
+        leaf("spread", Bool).of(Bierd),
+    ],
+)
+.at_most(limits::INTERFACES)
+.of(Interfaces);
+
+pub const NEIGHBOR: Field = list(
+    "neighbor",
+    &["id"],
+    &[
+        ID,
+        leaf("address", Address).required(),
+        leaf("interface", Text),
+        leaf("via", Address).excludes("interface"),
+        leaf("mac", Mac),
+        field("labels", Sequence(BIFT_ID)).at_most(MAX_TRANSPORT_LABELS),
+        table(
+            "bfd",
+            &[leaf("interval-ms", number(10, HOUR_MS)), leaf("multiplier", number(1, 255))],
+        ),
+    ],
+)
+.at_most(limits::LINKS)
+.of(Bierd);
+
+pub const MPLS: Field =
+    table("mpls", &[field("local-labels", LeafList(LABEL)).at_most(limits::TABLES)]).of(Bierd);
+
+pub const IPV6: Field = table("ipv6", &[leaf("next-header", U8)]).of(Bierd);
+
+pub const OVERLAY: Field = table("overlay", &[INGRESS, EGRESS]).of(Bierd);
+
+const INGRESS: Field = list(
+    "ingress",
+    &["id"],
+    &[
+        ID,
+        leaf("interface", Text).required(),
+        leaf("group", Prefix).required(),
+        leaf("source", Prefix),
+        leaf("sub-domain-id", U8).required(),
+        leaf("bfr-ids", Ids),
+        table("te", &[leaf("bsl", Bsl).required(), leaf("si", U8), leaf("bits", Ids).required()])
+            .excludes("bfr-ids"),
+        leaf("ttl", number(1, 255)),
+        leaf("upstream-label", LABEL),
+    ],
+)
+.at_most(limits::INGRESS_RULES);
+
+const EGRESS: Field = list(
+    "egress",
+    &["id"],
+    &[
+        ID,
+        leaf("interface", Text).required(),
+        leaf("group", Prefix),
+        leaf("source", Prefix),
+        leaf("sub-domain-id", U8),
+        leaf("bfir-id", number(0, 65_535)),
+        leaf("upstream-label", LABEL),
+    ],
+)
+.at_most(limits::EGRESS_RULES);

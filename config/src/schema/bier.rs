@@ -1,0 +1,90 @@
+//! The container `bier` of `ietf-bier`, with our additions.
+
+use super::Module::{Bier, BierdBier};
+use super::Type::{Bool, Bsl, Enumeration, Identity, Ids, Prefix};
+use super::{BIFT_ID, Field, ID, U8, U16, leaf, list, table};
+
+pub const BIER: Field =
+    table("bier", &[leaf("bift-sub-domain", U8).of(BierdBier), SUB_DOMAIN, BIFT]).of(Bier);
+
+const ENCAPSULATION_TYPE: Field = leaf(
+    "encapsulation-type",
+    Identity { prefix: "bier-encapsulation-", words: &["mpls", "ethernet", "ipv6"] },
+);
+
+const SUB_DOMAIN: Field = list(
+    "sub-domain",
+    &["sub-domain-id", "address-family"],
+    &[
+        leaf("sub-domain-id", U8).required(),
+        leaf("address-family", Identity { prefix: "", words: &["ipv4", "ipv6"] }).required(),
+        leaf("bfr-prefix", Prefix),
+        leaf("underlay-protocol-type", Enumeration(&["IS-IS", "OSPF", "BGP"])),
+        leaf("mt-id", U16),
+        leaf("bfr-id", U16),
+        leaf("bsl", Bsl),
+        leaf("igp-algorithm", U8),
+        leaf("bier-algorithm", U8),
+        leaf("load-balance-num", U8),
+        ENCAPSULATION,
+        ROUTE,
+    ],
+);
+
+const ENCAPSULATION: Field = list(
+    "encapsulation",
+    &["bsl", "encapsulation-type"],
+    &[
+        leaf("bsl", Bsl).required(),
+        ENCAPSULATION_TYPE.implied("mpls"),
+        leaf("max-si", U8),
+        table(
+            "in-bift-id",
+            &[
+                leaf("in-bift-id-base", BIFT_ID),
+                leaf("in-bift-id-encoding", Bool).excludes("in-bift-id-base"),
+            ],
+        ),
+    ],
+);
+
+const ROUTE: Field = list(
+    "route",
+    &["id"],
+    &[
+        ID,
+        leaf("bfr-nbr", Prefix).required(),
+        leaf("bfr-ids", Ids),
+        leaf("backup-bfr-ids", Ids),
+        leaf("bsl", Bsl),
+        ENCAPSULATION_TYPE,
+        leaf("out-bift-id-base", BIFT_ID),
+        leaf("out-bift-id-encoding", Bool).excludes("out-bift-id-base"),
+    ],
+)
+.of(BierdBier);
+
+const BIFT: Field = list(
+    "bift",
+    &["bfr-id"],
+    &[
+        leaf("bfr-id", U16).required(),
+        list("birt-bitstringlength", &["bsl"], &[leaf("bsl", Bsl).required(), BFR_NBR]),
+    ],
+);
+
+const BFR_NBR: Field = list(
+    "bfr-nbr",
+    &["bfr-nbr"],
+    &[
+        leaf("bfr-nbr", Prefix).required(),
+        ENCAPSULATION_TYPE,
+        table(
+            "out-bift-id",
+            &[
+                leaf("out-bift-id", BIFT_ID),
+                leaf("out-bift-id-encoding", Bool).excludes("out-bift-id"),
+            ],
+        ),
+    ],
+);

@@ -1,0 +1,115 @@
+//! Files as editors save them, decoded to text.
+
+use std::fs::{self, File};
+use std::io::Read;
+use std::path::{Path, PathBuf};
+
+use crate::{Report, limits};
+
+/// A configuration's text, and where it came from.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Source {
+    path: PathBuf,
+    text: String,
+    /// Where the first byte that was not UTF-8 stood, of each line that had one.
+    guessed: Vec<usize>,
+}
+
+impl Source {
+    /// Text from elsewhere than a file. `name` stands for its path.
+    pub fn new(name: impl Into<PathBuf>, text: impl Into<String>) -> Self {
+        let mut text = text.into();
+        if text.starts_with('\u{feff}') {
+            text.remove(0);
+        }
+        Self { path: name.into(), text, guessed: Vec::new() }
+    }
+
+    /// Reads a regular file in UTF-8 or UTF-16.
+    pub fn read(path: &Path) -> Result<Self, Report> {
+        let bytes = read_bounded(path).map_err(|reason| Report::of_file(path, &reason))?;
+        Self::decode(path, bytes)
+    }
+
+    /// Decodes UTF-8 or UTF-16, with or without a byte-order mark. Other bytes are taken for
+    /// Latin-1, which is good enough for comments.
+    pub fn decode(name: impl Into<PathBuf>, bytes: Vec<u8>) -> Result<Self, Report> {
+        let path = name.into();
+        let text = match bytes.as_slice() {
+            [0xff, 0xfe, 0, 0, ..] | [0, 0, 0xfe, 0xff, ..] => {
+                Err("it is in UTF-32; save it as UTF-8")
+            }
+            [0xff, 0xfe, ..] | [1..=0x7f, 0, ..] => utf16(&bytes, u16::from_le_bytes),
+            [0xfe, 0xff, ..] | [0, 1..=0x7f, ..] => utf16(&bytes, u16::from_be_bytes),
+            _ => match String::from_utf8(bytes) {
+                Ok(text) => Ok(text),
+                Err(error) => return Ok(Self::with_latin1(path, error.as_bytes())),
+            },
+        };
+        match text {
+            Ok(text) => Ok(Self::new(path, text)),
+            Err(reason) => Err(Report::of_file(&path, reason)),
+        }
+    }
+
+    fn with_latin1(path: PathBuf, bytes: &[u8]) -> Self {
+        let mut source = Self::new(path, "");
+        for chunk in bytes.strip_prefix(b"\xef\xbb\xbf").unwrap_or(bytes).utf8_chunks() {
+            source.text.push_str(chunk.valid());
+            let new_line = source.guessed.is_empty() || chunk.valid().contains('\n');
+            if new_line && !chunk.invalid().is_empty() {
+                source.guessed.push(source.text.len());
+            }
+            source.text.extend(chunk.invalid().iter().copied().map(char::from));
+        }
+        source
+    }
+
+    /// Its path, or its name.
+    pub fn path(&self) -> &Path {
+        &self.path
+    }
+
+    /// Its text, without a byte-order mark.
+    pub fn text(&self) -> &str {
+        &self.text
+    }
+
+    /// Where its relative paths start.
+    pub(crate) fn folder(&self) -> &Path {
+        self.path.parent().unwrap_or(Path::new(""))
+    }
+
+    /// The offsets of characters whose encoding is a guess: the first of each line, ascending.
+    pub(crate) fn guessed(&self) -> &[usize] {
+        &self.guessed
+    }
+}
+
+fn read_bounded(path: &Path) -> Result<Vec<u8>, String> {
+    // Asked before opening, because opening a FIFO waits for its writer.
+    let metadata = fs::metadata(path).map_err(|error| error.to_string())?;
+    if metadata.is_dir() {
+        return Err("it is a directory; name the file in it".into());
+    } else if !metadata.is_file() {
+        return Err("it is a pipe, socket or device, not a regular file".into());
+    }
+    let limit = limits::FILE_BYTES as u64;
+    let mut bytes = Vec::new();
+    if metadata.len() <= limit {
+        let read = File::open(path).and_then(|file| file.take(limit + 1).read_to_end(&mut bytes));
+        read.map_err(|error| error.to_string())?;
+    }
+    if metadata.len() > limit || bytes.len() > limits::FILE_BYTES {
+        return Err(format!("it is larger than the limit of {} MiB", limit >> 20));
+    }
+    Ok(bytes)
+}
+
+fn utf16(bytes: &[u8], unit: fn([u8; 2]) -> u16) -> Result<String, &'static str> {
+    let (pairs, rest) = bytes.as_chunks();
+    let text: Result<String, _> = char::decode_utf16(pairs.iter().copied().map(unit)).collect();
+    text.ok()
+        .filter(|_| rest.is_empty())
+        .ok_or("it starts as UTF-16, but is damaged or is not text")
+}
