@@ -1,0 +1,105 @@
+#define _GNU_SOURCE
+#include "shim.h"
+
+#include <stdio.h>
+
+#define ETHERNET_OVERHEAD (RTE_ETHER_HDR_LEN + RTE_ETHER_CRC_LEN)
+/* Ports stay out of the hash, so that an IPv4 datagram's fragments keep their order. */
+#define HASHED_TRAFFIC RTE_ETH_RSS_IP
+
+int shim_errno(void)
+{
+	return rte_errno;
+}
+
+int shim_port_info(uint16_t port, struct shim_port_info *info)
+{
+	struct rte_eth_dev_info device;
+	int error = rte_eth_dev_info_get(port, &device);
+
+	if (error)
+		return error;
+	*info = (struct shim_port_info){
+		.driver = device.driver_name,
+		.device = device.device,
+		.if_index = device.if_index,
+		.max_rx_queues = device.max_rx_queues,
+		.max_tx_queues = device.max_tx_queues,
+		.max_mtu = RTE_MIN((uint32_t)device.max_mtu, device.max_rx_pktlen - ETHERNET_OVERHEAD),
+		.chains = device.tx_offload_capa & RTE_ETH_TX_OFFLOAD_MULTI_SEGS,
+		.hashes = device.flow_type_rss_offloads & HASHED_TRAFFIC,
+		.link_events = *device.dev_flags & RTE_ETH_DEV_INTR_LSC,
+	};
+	return 0;
+}
+
+int shim_port_configure(uint16_t port, const struct shim_port_setup *setup)
+{
+	struct rte_eth_dev_info device;
+	struct rte_eth_conf conf = {.rxmode.mtu = setup->mtu, .intr_conf.lsc = setup->link_events};
+	int error = rte_eth_dev_info_get(port, &device);
+
+	if (error)
+		return error;
+	/* MBUF_FAST_FREE stays off: with shared payloads it would corrupt the pool. */
+	if (setup->chains)
+		conf.txmode.offloads = device.tx_offload_capa & RTE_ETH_TX_OFFLOAD_MULTI_SEGS;
+	if (setup->rx_queues > 1 && (device.flow_type_rss_offloads & HASHED_TRAFFIC)) {
+		conf.rxmode.mq_mode = RTE_ETH_MQ_RX_RSS;
+		conf.rx_adv_conf.rss_conf.rss_hf = device.flow_type_rss_offloads & HASHED_TRAFFIC;
+	}
+	return rte_eth_dev_configure(port, setup->rx_queues, setup->tx_queues, &conf);
+}
+
+bool shim_port_link_up(uint16_t port)
+{
+	struct rte_eth_link link;
+
+	return rte_eth_link_get_nowait(port, &link) == 0 && link.link_status == RTE_ETH_LINK_UP;
+}
+
+uint64_t shim_port_missed(uint16_t port)
+{
+	struct rte_eth_stats stats;
+
+	return rte_eth_stats_get(port, &stats) == 0 ? stats.imissed : 0;
+}
+
+uint16_t shim_rx_burst(uint16_t port, uint16_t queue, struct rte_mbuf **packets, uint16_t count)
+{
+	return rte_eth_rx_burst(port, queue, packets, count);
+}
+
+uint16_t shim_tx_burst(uint16_t port, uint16_t queue, struct rte_mbuf **packets, uint16_t count)
+{
+	return rte_eth_tx_burst(port, queue, packets, count);
+}
+
+bool shim_pool_get(struct rte_mempool *pool, struct rte_mbuf **buffers, unsigned count)
+{
+	return rte_mempool_get_bulk(pool, (void **)buffers, count) == 0;
+}
+
+unsigned shim_ring_enqueue(struct rte_ring *ring, struct rte_mbuf **packets, unsigned count)
+{
+	return rte_ring_enqueue_burst(ring, (void **)packets, count, NULL);
+}
+
+unsigned shim_ring_dequeue(struct rte_ring *ring, struct rte_mbuf **packets, unsigned count)
+{
+	return rte_ring_dequeue_burst(ring, (void **)packets, count, NULL);
+}
+
+static ssize_t write_log(void *sink, const char *text, size_t length)
+{
+	((void (*)(const char *, size_t))sink)(text, length);
+	return length;
+}
+
+void shim_log_to(void (*sink)(const char *text, size_t length))
+{
+	FILE *stream = fopencookie(sink, "w", (cookie_io_functions_t){.write = write_log});
+
+	if (stream)
+		rte_openlog_stream(stream);
+}

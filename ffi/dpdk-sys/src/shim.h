@@ -1,0 +1,73 @@
+/* DPDK's inline functions as real ones, and a steady face for what differs between its releases.
+ * Rust cannot inline these, so those on the packet path each handle a whole burst. */
+#pragma once
+
+#include <stdbool.h>
+#include <stddef.h>
+
+#include <rte_dev.h>
+#include <rte_eal.h>
+#include <rte_errno.h>
+#include <rte_eth_ring.h>
+#include <rte_ethdev.h>
+#include <rte_lcore.h>
+#include <rte_log.h>
+#include <rte_mbuf.h>
+#include <rte_ring.h>
+#include <rte_version.h>
+
+/* Rust reads and writes mbufs itself. Offsets spare it the anonymous unions around the fields. */
+enum {
+	SHIM_MBUF_BUF_ADDR = offsetof(struct rte_mbuf, buf_addr),
+	SHIM_MBUF_DATA_LEN = offsetof(struct rte_mbuf, data_len),
+	SHIM_MBUF_DATA_OFF = offsetof(struct rte_mbuf, data_off),
+	SHIM_MBUF_NB_SEGS = offsetof(struct rte_mbuf, nb_segs),
+	SHIM_MBUF_NEXT = offsetof(struct rte_mbuf, next),
+	SHIM_MBUF_OL_FLAGS = offsetof(struct rte_mbuf, ol_flags),
+	SHIM_MBUF_PKT_LEN = offsetof(struct rte_mbuf, pkt_len),
+	SHIM_MBUF_REFCNT = offsetof(struct rte_mbuf, refcnt),
+	SHIM_MBUF_VLAN_TCI = offsetof(struct rte_mbuf, vlan_tci),
+};
+
+static const uint64_t SHIM_MBUF_VLAN_STRIPPED = RTE_MBUF_F_RX_VLAN_STRIPPED;
+static const uint64_t SHIM_MBUF_BORROWED = RTE_MBUF_F_INDIRECT | RTE_MBUF_F_EXTERNAL;
+
+struct shim_port_info {
+	const char *driver;
+	struct rte_device *device;
+	uint32_t if_index;
+	uint16_t max_rx_queues;
+	uint16_t max_tx_queues;
+	uint16_t max_mtu;
+	bool chains;
+	bool hashes;
+	bool link_events;
+};
+
+struct shim_port_setup {
+	uint16_t rx_queues;
+	uint16_t tx_queues;
+	uint16_t mtu;
+	bool chains;
+	bool link_events;
+};
+
+int shim_errno(void);
+
+int shim_port_info(uint16_t port, struct shim_port_info *info);
+int shim_port_configure(uint16_t port, const struct shim_port_setup *setup);
+bool shim_port_link_up(uint16_t port);
+/* Frames that the device lost for want of a descriptor or a buffer. */
+uint64_t shim_port_missed(uint16_t port);
+
+uint16_t shim_rx_burst(uint16_t port, uint16_t queue, struct rte_mbuf **packets, uint16_t count);
+uint16_t shim_tx_burst(uint16_t port, uint16_t queue, struct rte_mbuf **packets, uint16_t count);
+
+/* All or none. Only refcnt, nb_segs and next are reset in the buffers. */
+bool shim_pool_get(struct rte_mempool *pool, struct rte_mbuf **buffers, unsigned count);
+
+unsigned shim_ring_enqueue(struct rte_ring *ring, struct rte_mbuf **packets, unsigned count);
+unsigned shim_ring_dequeue(struct rte_ring *ring, struct rte_mbuf **packets, unsigned count);
+
+/* Sends DPDK's log to `sink`, a piece of text at a time, from any thread. */
+void shim_log_to(void (*sink)(const char *text, size_t length));

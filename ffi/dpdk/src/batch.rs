@@ -1,0 +1,139 @@
+//! Packets that are received, sent or freed together.
+
+use std::mem::MaybeUninit;
+
+use dpdk_sys::rte_mbuf;
+
+use crate::Packet;
+use crate::raw::Raw;
+
+/// A first-in, first-out run of packets, laid out as DPDK's burst functions want it.
+///
+/// It is filled and then drained: the room of what has been taken out comes back when it is empty.
+#[derive(Debug)]
+pub struct Batch {
+    /// It owns `slots[start..end]`.
+    start: usize,
+    end: usize,
+    slots: [MaybeUninit<Raw>; Self::CAPACITY],
+}
+
+// SAFETY: it owns `Packet`s, which are `Send`.
+unsafe impl Send for Batch {}
+
+impl Batch {
+    /// The most packets in one batch.
+    pub const CAPACITY: usize = 64;
+
+    /// The number of its packets.
+    #[inline(always)]
+    pub fn len(&self) -> usize {
+        self.end - self.start
+    }
+
+    /// Whether it has no packet.
+    #[inline(always)]
+    pub fn is_empty(&self) -> bool {
+        self.start == self.end
+    }
+
+    /// Whether `push` would refuse.
+    #[inline(always)]
+    pub fn is_full(&self) -> bool {
+        self.end >= Self::CAPACITY
+    }
+
+    /// Its packets, oldest first.
+    #[inline(always)]
+    pub fn packets(&self) -> &[Packet] {
+        // SAFETY: these slots are filled, and `Packet` has the layout of `Raw`.
+        unsafe {
+            std::slice::from_raw_parts(self.slots.as_ptr().add(self.start).cast(), self.len())
+        }
+    }
+
+    /// Adds a packet, or gives it back.
+    #[inline(always)]
+    pub fn push(&mut self, packet: Packet) -> Result<(), Packet> {
+        let Some(slot) = self.slots.get_mut(self.end) else { return Err(packet) };
+        slot.write(packet.into_raw());
+        self.end += 1;
+        Ok(())
+    }
+
+    /// Takes the oldest packet out.
+    #[inline(always)]
+    pub fn pop(&mut self) -> Option<Packet> {
+        let oldest = self.packets().first()?.raw();
+        self.forget(1);
+        // SAFETY: the batch owned it, and no longer does.
+        Some(unsafe { Packet::from_raw(oldest) })
+    }
+
+    /// Returns all its packets to their pools.
+    #[inline]
+    pub fn clear(&mut self) {
+        let free = |packets: *mut *mut rte_mbuf, count| {
+            // SAFETY: `drain` hands these packets over.
+            unsafe { Raw::free(packets.cast(), count) };
+            count
+        };
+        // SAFETY: `free` takes all that it is offered.
+        unsafe { self.drain(free) };
+    }
+
+    /// Lets `source` add packets, and says how many it did.
+    ///
+    /// # Safety
+    /// `source` gets an array and its length. It must return how many packets it wrote to the front
+    /// of that, and hand them over.
+    #[inline(always)]
+    pub(crate) unsafe fn fill(
+        &mut self,
+        source: impl FnOnce(*mut *mut rte_mbuf, usize) -> usize,
+    ) -> usize {
+        let room = &mut self.slots[self.end..];
+        let added = source(room.as_mut_ptr().cast(), room.len());
+        self.end += added;
+        added
+    }
+
+    /// Lets `sink` take packets, and says how many it did.
+    ///
+    /// # Safety
+    /// `sink` gets an array and its length. It must return how many packets it took from the front
+    /// of that, and leave the others alone.
+    #[inline(always)]
+    pub(crate) unsafe fn drain(
+        &mut self,
+        sink: impl FnOnce(*mut *mut rte_mbuf, usize) -> usize,
+    ) -> usize {
+        if self.is_empty() {
+            return 0;
+        }
+        let packets = &mut self.slots[self.start..self.end];
+        let taken = sink(packets.as_mut_ptr().cast(), packets.len());
+        self.forget(taken);
+        taken
+    }
+
+    #[inline(always)]
+    fn forget(&mut self, count: usize) {
+        self.start += count;
+        if self.is_empty() {
+            (self.start, self.end) = (0, 0);
+        }
+    }
+}
+
+impl Default for Batch {
+    fn default() -> Self {
+        Self { start: 0, end: 0, slots: [MaybeUninit::uninit(); Self::CAPACITY] }
+    }
+}
+
+impl Drop for Batch {
+    fn drop(&mut self) {
+        self.clear();
+    }
+}

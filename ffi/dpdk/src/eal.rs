@@ -1,0 +1,80 @@
+//! DPDK's environment, and the threads that it knows.
+
+use std::ffi::{CString, c_char, c_int};
+use std::marker::PhantomData;
+use std::sync::OnceLock;
+use std::sync::atomic::{AtomicUsize, Ordering};
+
+use crate::error::{Error, c_string, owned_string};
+
+static LOG: OnceLock<fn(&str)> = OnceLock::new();
+
+/// Proof that DPDK has been started.
+#[derive(Clone, Copy, Debug)]
+pub struct Eal(());
+
+impl Eal {
+    /// Starts DPDK, which a process can try once. Each line that DPDK logs goes to `log`.
+    pub fn start(arguments: &[String], log: fn(&str)) -> Result<Self, Error> {
+        LOG.set(log).map_err(|_| Error::invalid("start DPDK twice"))?;
+        let arguments = std::iter::once("bierd").chain(arguments.iter().map(String::as_str));
+        let arguments = arguments.map(c_string).collect::<Result<Vec<_>, _>>()?;
+        // `rte_eal_init` pins its caller, and the caller's later threads would inherit that.
+        let starter = std::thread::spawn(move || Self::start_here(arguments));
+        starter.join().unwrap_or_else(|_| Err(Error::invalid("start DPDK")))
+    }
+
+    fn start_here(arguments: Vec<CString>) -> Result<Self, Error> {
+        let count = arguments.len() as c_int;
+        let pointers = arguments.into_iter().map(CString::into_raw).chain([std::ptr::null_mut()]);
+        // DPDK keeps pointers into the arguments.
+        let pointers = pointers.collect::<Vec<_>>().leak();
+        // SAFETY: `pointers` holds `count` C strings that are never freed, and `LOG` lets only one
+        // thread get here.
+        let result = unsafe {
+            dpdk_sys::shim_log_to(Some(write_log));
+            dpdk_sys::rte_eal_init(count, pointers.as_mut_ptr())
+        };
+        if result < 0 { Err(Error::last("start DPDK")) } else { Ok(Self(())) }
+    }
+
+    /// Gives the calling thread its own cache in every pool.
+    pub fn register_thread(self) -> Result<Registration, Error> {
+        // SAFETY: the EAL has been started.
+        match unsafe { dpdk_sys::rte_thread_register() } {
+            0 => Ok(Registration(PhantomData)),
+            _ => Err(Error::last("register a thread with DPDK")),
+        }
+    }
+
+    /// A name that no other DPDK object has.
+    pub(crate) fn unique_name(self, kind: &str) -> Result<CString, Error> {
+        static NEXT: AtomicUsize = AtomicUsize::new(0);
+        c_string(&format!("{kind}{}", NEXT.fetch_add(1, Ordering::Relaxed)))
+    }
+}
+
+/// A thread's place in the EAL, until it is dropped there.
+#[derive(Debug)]
+pub struct Registration(PhantomData<*const ()>);
+
+impl Drop for Registration {
+    fn drop(&mut self) {
+        // SAFETY: the type is not `Send`, so this is the thread that registered.
+        unsafe { dpdk_sys::rte_thread_unregister() }
+    }
+}
+
+/// The release in use, such as `DPDK 22.11.11`.
+pub fn version() -> String {
+    // SAFETY: `rte_version` returns a static string, and needs no EAL.
+    unsafe { owned_string(dpdk_sys::rte_version()) }
+}
+
+unsafe extern "C" fn write_log(text: *const c_char, length: usize) {
+    // SAFETY: stdio passes `length` readable bytes.
+    let text = unsafe { std::slice::from_raw_parts(text.cast(), length) };
+    if let Some(log) = LOG.get() {
+        String::from_utf8_lossy(text).lines().filter(|line| !line.is_empty()).for_each(log);
+    }
+}

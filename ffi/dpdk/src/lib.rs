@@ -1,0 +1,38 @@
+//! Safe owners of the DPDK objects that a forwarder needs.
+//!
+//! The EAL and its pools last as long as the process, so a buffer needs no lifetime. Everything
+//! else is given back when its owner is dropped.
+
+#![allow(unsafe_code)]
+
+mod batch;
+mod device;
+mod eal;
+mod error;
+mod mbuf;
+mod packet;
+mod pool;
+mod port;
+mod queue;
+mod raw;
+mod ring;
+mod shared;
+#[cfg(test)]
+mod tests;
+
+pub use batch::Batch;
+pub use device::{Device, DeviceInfo};
+pub use eal::{Eal, Registration, version};
+pub use error::Error;
+pub use mbuf::Mbuf;
+pub use packet::Packet;
+pub use pool::{Pool, Stash};
+pub use port::{Port, PortSetup};
+pub use queue::{Queues, RxQueue, TxQueue};
+pub use ring::Ring;
+pub use shared::SharedPayload;
+
+/// The most ports that this build of DPDK can open.
+pub const MAX_PORTS: usize = dpdk_sys::RTE_MAX_ETHPORTS as usize;
+/// The free bytes in front of a new buffer's data.
+pub const HEADROOM: usize = dpdk_sys::RTE_PKTMBUF_HEADROOM as usize;

@@ -1,0 +1,60 @@
+//! A buffer that may be written to.
+
+use crate::Packet;
+
+/// A packet in one buffer that has no other owner.
+#[derive(Debug)]
+#[repr(transparent)]
+pub struct Mbuf(Packet);
+
+impl Mbuf {
+    /// # Safety
+    /// The packet must be one direct segment with a reference count of 1.
+    #[inline(always)]
+    pub(crate) unsafe fn from_packet(packet: Packet) -> Self {
+        Self(packet)
+    }
+
+    /// Its data.
+    #[inline(always)]
+    pub fn bytes(&self) -> &[u8] {
+        // SAFETY: we own the buffer.
+        unsafe { &*self.0.raw().data() }
+    }
+
+    /// Its data, to write to.
+    #[inline(always)]
+    pub fn bytes_mut(&mut self) -> &mut [u8] {
+        // SAFETY: we are the buffer's only owner.
+        unsafe { &mut *self.0.raw().data() }
+    }
+
+    /// Replaces the first `old` bytes by `new` ones, and returns those to be filled in. The rest of
+    /// the data does not move. `None`, and no change: the data or the headroom is too short.
+    #[inline(always)]
+    pub fn resize_front(&mut self, old: usize, new: usize) -> Option<&mut [u8]> {
+        let raw = self.0.raw();
+        let kept = self.bytes().len().checked_sub(old)?;
+        // SAFETY: we are the only owner. The data still ends where it did, and the subtraction
+        // keeps its start inside the buffer.
+        unsafe {
+            *raw.data_off() = (usize::from(*raw.data_off()) + old).checked_sub(new)? as u16;
+            raw.set_len(new + kept);
+            Some(std::slice::from_raw_parts_mut(raw.data().cast(), new))
+        }
+    }
+
+    /// Keeps at most the first `len` bytes.
+    #[inline(always)]
+    pub fn truncate(&mut self, len: usize) {
+        // SAFETY: we are the only owner, and the data does not grow.
+        unsafe { self.0.raw().set_len(len.min(self.bytes().len())) }
+    }
+}
+
+impl From<Mbuf> for Packet {
+    #[inline(always)]
+    fn from(buffer: Mbuf) -> Self {
+        buffer.0
+    }
+}

@@ -1,0 +1,96 @@
+//! The owners against the real DPDK.
+
+use std::sync::{Arc, LazyLock};
+
+use crate::*;
+
+static EAL: LazyLock<Eal> = LazyLock::new(|| {
+    let arguments = "--no-huge --no-pci --no-shconf --no-telemetry -m 128";
+    let arguments: Vec<_> = arguments.split(' ').map(String::from).collect();
+    Eal::start(&arguments, |line| eprintln!("{line}")).unwrap()
+});
+
+pub fn pool() -> Pool {
+    Pool::new(*EAL, 100, 2048, None).unwrap()
+}
+
+fn setup(pool: Pool) -> PortSetup {
+    PortSetup { rx_queues: 1, tx_queues: 1, descriptors: 64, mtu: 1500, chains: true, pool }
+}
+
+#[test]
+fn a_stash_gives_out_the_whole_pool_and_no_more() {
+    let pool = pool();
+    let mut stash = Stash::new(pool);
+    assert!(stash.take(2049).is_none());
+    let buffers: Vec<_> = std::iter::from_fn(|| stash.take(2048)).collect();
+    assert_eq!((buffers.len(), pool.in_use()), (100, 100));
+    drop(buffers);
+    assert_eq!(pool.in_use(), 0);
+}
+
+#[test]
+fn the_front_of_a_buffer_resizes_within_the_headroom() {
+    let mut buffer = Stash::new(pool()).copy(b"oldpayload").unwrap();
+    assert!(buffer.resize_front(11, 0).is_none());
+    assert!(buffer.resize_front(3, HEADROOM + 4).is_none());
+    buffer.resize_front(3, 6).unwrap().copy_from_slice(b"longer");
+    buffer.truncate(100);
+    assert_eq!(buffer.bytes(), b"longerpayload");
+    buffer.truncate(9);
+    assert_eq!(buffer.bytes(), b"longerpay");
+}
+
+#[test]
+fn a_shared_payload_is_freed_by_whoever_is_last() {
+    for packets_go_first in [true, false] {
+        let pool = pool();
+        let mut stash = Stash::new(pool);
+        let mut payload = SharedPayload::new(stash.copy(b"payload").unwrap());
+        let packets =
+            [b"one ", b"two "].map(|head| payload.behind(stash.copy(head).unwrap()).unwrap());
+        let [one, two] = packets;
+        assert_eq!(one.into_frame(&mut stash).unwrap().bytes(), b"one payload");
+        assert_eq!(two.size(), 11);
+        stash.release();
+        if packets_go_first {
+            drop(two);
+            assert_eq!(pool.in_use(), 1);
+            drop(payload);
+        } else {
+            drop(payload);
+            assert_eq!(pool.in_use(), 2);
+            drop(two);
+        }
+        assert_eq!(pool.in_use(), 0);
+    }
+}
+
+#[test]
+fn what_a_full_queue_refuses_stays_ours() {
+    let pool = pool();
+    let ring = Arc::new(Ring::new(*EAL, 4).unwrap());
+    let device = Device::from_rings(*EAL, &ring, &ring).unwrap();
+    let (port, mut queues) = Port::start(device, setup(pool)).unwrap();
+    let (mut stash, mut out, mut back) = (Stash::new(pool), Batch::default(), Batch::default());
+    for number in 0..5 {
+        out.push(stash.copy(&[number]).unwrap().into()).unwrap();
+    }
+    assert_eq!((queues.tx[0].send(&mut out), out.len()), (3, 2));
+    assert_eq!(queues.rx[0].receive(&mut back), 3);
+    assert_eq!(queues.tx[0].send(&mut out), 2);
+    let first_bytes = std::iter::from_fn(|| Some(back.pop()?.into_frame(&mut stash)?.bytes()[0]));
+    assert_eq!(first_bytes.collect::<Vec<_>>(), [0, 1, 2]);
+    drop((port, queues, ring, stash));
+    assert_eq!(pool.in_use(), 0);
+}
+
+#[test]
+fn a_device_has_one_owner_at_a_time() {
+    let device = Device::open(*EAL, "net_null7,no-rx=1").unwrap();
+    assert_eq!(device.info().driver, "net_null");
+    assert!(Device::open(*EAL, "net_null7").is_err());
+    drop(Port::start(device, setup(pool())).unwrap());
+    assert!(Device::open(*EAL, "net_null7").is_ok());
+    assert!(Device::open(*EAL, "net_nonesuch0").is_err());
+}
