@@ -1,0 +1,209 @@
+//! Bitstrings, in the order of the wire.
+//!
+//! A bitstring is loaded as little-endian words, with no byte swapped, and masks are compiled into
+//! the same order. A bit's index in that order is its *slot*.
+
+use std::collections::HashMap;
+
+use bierd_config::{Bsl, IdSet};
+
+/// The slot of a bit position: position 1 is the lowest bit of the last byte.
+pub fn slot_of(bsl: Bsl, position: u16) -> usize {
+    (usize::from(position) - 1) ^ (bsl.bits() - 8)
+}
+
+/// The bit positions that are set in these words.
+pub fn positions(words: &[u64]) -> IdSet {
+    let slots = words.len() * 64;
+    let set = (0..slots).filter(|slot| words[slot / 64] >> (slot % 64) & 1 == 1);
+    set.map(|slot| (slot ^ (slots - 8)) as u16 + 1).collect()
+}
+
+/// Writes these words to the front of `out`.
+#[inline(always)]
+pub fn write(words: &[u64], out: &mut [u8]) {
+    for (out, word) in out[..size_of_val(words)].as_chunks_mut().0.iter_mut().zip(words) {
+        *out = word.to_le_bytes();
+    }
+}
+
+/// A bitstring of `W` words.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Bits<const W: usize>(pub [u64; W]);
+
+impl<const W: usize> Bits<W> {
+    pub const BYTES: usize = 8 * W;
+    pub const EMPTY: Self = Self([0; W]);
+
+    /// From the first `BYTES` of `bytes`.
+    #[inline(always)]
+    pub fn read(bytes: &[u8]) -> Self {
+        let (words, _) = bytes[..Self::BYTES].as_chunks();
+        Self::from_fn(|index| u64::from_le_bytes(words[index]))
+    }
+
+    #[inline(always)]
+    pub fn and(&self, mask: &[u64; W]) -> Self {
+        Self::from_fn(|index| self.0[index] & mask[index])
+    }
+
+    #[inline(always)]
+    pub fn or(&self, mask: &[u64; W]) -> Self {
+        Self::from_fn(|index| self.0[index] | mask[index])
+    }
+
+    #[inline(always)]
+    pub fn without(&self, mask: &[u64; W]) -> Self {
+        Self::from_fn(|index| self.0[index] & !mask[index])
+    }
+
+    #[inline(always)]
+    pub fn set(&mut self, slot: usize) {
+        self.0[slot / 64 % W] |= 1 << (slot % 64);
+    }
+
+    #[inline(always)]
+    pub fn has(&self, slot: usize) -> bool {
+        self.0[slot / 64 % W] >> (slot % 64) & 1 == 1
+    }
+
+    #[inline(always)]
+    pub fn is_empty(&self) -> bool {
+        self.0.iter().fold(0, |any, word| any | word) == 0
+    }
+
+    #[inline(always)]
+    pub fn meets(&self, mask: &[u64; W]) -> bool {
+        !self.and(mask).is_empty()
+    }
+
+    /// Bit n says whether word n has a bit set.
+    #[inline(always)]
+    pub fn occupied_words(&self) -> u64 {
+        self.0.iter().enumerate().fold(0, |map, (index, &word)| map | u64::from(word != 0) << index)
+    }
+
+    /// The lowest slot that is set.
+    #[inline(always)]
+    pub fn first(&self) -> Option<usize> {
+        let mut words = self.0.iter().enumerate();
+        words.find_map(|(index, &word)| {
+            (word != 0).then(|| index * 64 + word.trailing_zeros() as usize)
+        })
+    }
+
+    /// The slots that are set, ascending.
+    #[inline(always)]
+    pub fn slots(&self) -> Slots<'_, W> {
+        Slots { bits: self, words: self.occupied_words(), base: 0, word: 0 }
+    }
+
+    /// Unlike `array::from_fn`, this is always inlined, and so takes its caller's instruction set.
+    #[inline(always)]
+    fn from_fn(word: impl Fn(usize) -> u64) -> Self {
+        let mut bits = Self::EMPTY;
+        for (index, out) in bits.0.iter_mut().enumerate() {
+            *out = word(index);
+        }
+        bits
+    }
+}
+
+/// The set slots of a bitstring.
+pub struct Slots<'a, const W: usize> {
+    bits: &'a Bits<W>,
+    /// The occupied words after the current one.
+    words: u64,
+    base: usize,
+    word: u64,
+}
+
+impl<const W: usize> Slots<'_, W> {
+    #[inline(always)]
+    pub fn is_done(&self) -> bool {
+        self.word | self.words == 0
+    }
+}
+
+impl<const W: usize> Iterator for Slots<'_, W> {
+    type Item = usize;
+
+    #[inline(always)]
+    fn next(&mut self) -> Option<usize> {
+        if self.word == 0 {
+            let index = take_lowest(&mut self.words)? % W;
+            (self.base, self.word) = (index * 64, self.bits.0[index]);
+        }
+        Some(self.base + take_lowest(&mut self.word)?)
+    }
+}
+
+#[inline(always)]
+fn take_lowest(word: &mut u64) -> Option<usize> {
+    let index = std::num::NonZero::new(*word)?.trailing_zeros() as usize;
+    *word &= *word - 1;
+    Some(index)
+}
+
+/// Where a mask is in [`Masks`], counted in masks of its own length.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct MaskId(u32);
+
+/// Every mask of a configuration, each stored once.
+#[derive(Debug, Default)]
+pub struct Masks {
+    words: Vec<u64>,
+}
+
+impl Masks {
+    #[inline(always)]
+    pub fn get<const W: usize>(&self, id: MaskId) -> &[u64; W] {
+        &self.words.as_chunks().0[id.0 as usize]
+    }
+}
+
+/// Collects [`Masks`].
+#[derive(Default)]
+pub struct MaskBuilder {
+    masks: Masks,
+    known: HashMap<Vec<u64>, MaskId>,
+}
+
+impl MaskBuilder {
+    pub fn add(&mut self, bsl: Bsl, positions: impl IntoIterator<Item = u16>) -> MaskId {
+        let mut mask = vec![0; bsl.bits() / 64];
+        for slot in positions.into_iter().map(|position| slot_of(bsl, position)) {
+            mask[slot / 64] |= 1 << (slot % 64);
+        }
+        *self.known.entry(mask).or_insert_with_key(|mask| {
+            let words = &mut self.masks.words;
+            let index = words.len().div_ceil(mask.len());
+            words.resize(index * mask.len(), 0);
+            words.extend(mask);
+            MaskId(index as u32)
+        })
+    }
+
+    pub fn finish(self) -> Masks {
+        self.masks
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn position_one_is_the_lowest_bit_of_the_last_byte() {
+        let mut builder = MaskBuilder::default();
+        builder.add(Bsl::B64, [5]);
+        let id = builder.add(Bsl::B128, [1, 10, 128]);
+        let bits = Bits::<2>(*builder.finish().get(id));
+        let mut bytes = [0; 16];
+        write(&bits.0, &mut bytes);
+        assert_eq!(bytes, [0x80, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0x02, 0x01]);
+        assert_eq!(Bits::read(&bytes), bits);
+        assert_eq!(positions(&bits.0).to_string(), "1,10,128");
+        assert_eq!(bits.slots().collect::<Vec<_>>(), [128, 10, 1].map(|p| slot_of(Bsl::B128, p)));
+    }
+}

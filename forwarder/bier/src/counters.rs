@@ -1,0 +1,228 @@
+//! What one worker has counted.
+
+use std::net::IpAddr;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
+
+use crate::tables::{Kind, TableKey};
+
+macro_rules! named {
+    ($(#[$about:meta])* $type:ident { $($(#[$doc:meta])* $variant:ident = $name:literal,)* }) => {
+        $(#[$about])*
+        #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+        pub enum $type { $($(#[$doc])* $variant,)* }
+
+        impl $type {
+            /// Every one, in order.
+            pub const ALL: &[Self] = &[$(Self::$variant),*];
+
+            /// Its name in the metrics.
+            pub const fn name(self) -> &'static str {
+                match self { $(Self::$variant => $name,)* }
+            }
+        }
+    };
+}
+
+named! {
+    /// Why a frame, a packet or a copy went no further.
+    DropReason {
+        /// A frame shorter than its headers and bitstring.
+        Truncated = "truncated",
+        /// A frame to another MAC or IPv6 address, or on an unknown VLAN.
+        NotForUs = "not_for_us",
+        /// A frame that is nothing the router handles.
+        NotBier = "not_bier",
+        /// An MPLS or BIER frame on an edge interface.
+        UntrustedInterface = "untrusted_interface",
+        /// A label or BIFT-id with no table.
+        UnknownBiftId = "unknown_bift_id",
+        /// A BIER label that is not the last.
+        BadLabelStack = "bad_label_stack",
+        /// An MPLS packet whose first nibble is not 5.
+        BadNibble = "bad_nibble",
+        /// A header whose version is not 0.
+        BadVersion = "bad_version",
+        /// A header whose BSL code is not its table's.
+        BslMismatch = "bsl_mismatch",
+        /// A packet with TTL 0, or with TTL 1 and bits for others.
+        TtlExpired = "ttl_expired",
+        /// A packet with no bit set.
+        EmptyBitstring = "empty_bitstring",
+        /// A BIER packet with a bit that has no entry, or a BIER-TE packet with no bit of ours.
+        NoRoute = "no_route",
+        /// A BIER-TE position of type `other`.
+        Discard = "discard",
+        /// A copy for a neighbour that is down.
+        NeighborDown = "neighbor_down",
+        /// A copy for a neighbour whose MAC address is not known.
+        UnresolvedNeighbor = "unresolved_neighbor",
+        /// A copy or a frame that is too long for its interface.
+        MtuExceeded = "mtu_exceeded",
+        /// A copy that a transmit queue had no room for.
+        TxFull = "tx_full",
+        /// A copy that there was no buffer for.
+        NoBuffer = "no_buffer",
+        /// A multicast packet with no ingress rule.
+        NoFlow = "no_flow",
+        /// A delivered packet with no egress rule.
+        NoReceiver = "no_receiver",
+        /// A payload that is damaged, is not multicast, or is in too many tunnels.
+        BadPayload = "bad_payload",
+        /// A payload of a Proto that cannot leave.
+        UnsupportedPayload = "unsupported_payload",
+        /// A payload whose IP TTL has run out.
+        PayloadTtlExpired = "payload_ttl_expired",
+        /// An ARP, ND, ping or BFD frame beyond the rate limit.
+        RateLimited = "rate_limited",
+        /// A frame for a worker that is not keeping up.
+        WorkerFull = "worker_full",
+    }
+}
+
+named! {
+    /// Something about an interface's traffic that its operator should hear of.
+    Symptom {
+        /// See [`DropReason::BadNibble`].
+        BadNibble = "bad_nibble",
+        /// See [`DropReason::BadVersion`].
+        BadVersion = "bad_version",
+        /// A BSL code that no dialect explains.
+        BslMismatch = "bsl_mismatch",
+        /// A BSL code that the `vpp` dialect would accept.
+        BslOfVpp = "bsl_of_vpp",
+        /// A BSL code that the `rfc` dialect would accept.
+        BslOfRfc = "bsl_of_rfc",
+        /// A packet from Linux that is longer than the MTU, as unsplit segments are.
+        Oversize = "oversize",
+    }
+}
+
+/// What a counter counts. It means the same in every configuration, so totals outlive a reload.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub enum CounterKey {
+    /// Drops for this reason.
+    Drops(DropReason),
+    /// Packets that took a backup.
+    Rerouted(Kind),
+    /// Frames received on this interface.
+    RxPackets(Arc<str>),
+    /// Their bytes.
+    RxBytes(Arc<str>),
+    /// Frames sent on this interface, to this neighbour or else to no neighbour.
+    TxPackets(Arc<str>, Option<IpAddr>),
+    /// Their bytes.
+    TxBytes(Arc<str>, Option<IpAddr>),
+    /// Packets on this interface with this symptom.
+    Symptom(Arc<str>, Symptom),
+    /// Packets looked up in this table.
+    Lookups(TableKey),
+}
+
+/// The index of a counter.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct CounterId(u32);
+
+/// A pair of counters, for packets and their bytes.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Account(u32);
+
+/// The counters for an interface's symptoms.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Symptoms(u32);
+
+/// Gives each counter its index.
+#[derive(Debug)]
+pub(crate) struct Layout {
+    pub keys: Vec<CounterKey>,
+}
+
+impl Layout {
+    pub fn new() -> Self {
+        let drops = DropReason::ALL.iter().copied().map(CounterKey::Drops);
+        Self { keys: drops.chain([Kind::Bier, Kind::Te].map(CounterKey::Rerouted)).collect() }
+    }
+
+    pub fn lookups(&mut self, table: TableKey) -> CounterId {
+        CounterId(self.add([CounterKey::Lookups(table)]))
+    }
+
+    pub fn received(&mut self, name: &Arc<str>) -> Account {
+        Account(self.add([CounterKey::RxPackets(name.clone()), CounterKey::RxBytes(name.clone())]))
+    }
+
+    pub fn sent(&mut self, name: &Arc<str>, to: Option<IpAddr>) -> Account {
+        Account(
+            self.add([
+                CounterKey::TxPackets(name.clone(), to),
+                CounterKey::TxBytes(name.clone(), to),
+            ]),
+        )
+    }
+
+    pub fn symptoms(&mut self, name: &Arc<str>) -> Symptoms {
+        Symptoms(
+            self.add(
+                Symptom::ALL.iter().map(|&symptom| CounterKey::Symptom(name.clone(), symptom)),
+            ),
+        )
+    }
+
+    fn add(&mut self, keys: impl IntoIterator<Item = CounterKey>) -> u32 {
+        let first = self.keys.len();
+        self.keys.extend(keys);
+        (first + Counters::PADDING) as u32
+    }
+}
+
+/// Counters that one thread writes and any thread reads. Adding is a plain load and store.
+#[derive(Debug)]
+pub struct Counters(Box<[AtomicU64]>);
+
+impl Counters {
+    /// Unused counters at both ends keep other threads' data off our cache lines.
+    const PADDING: usize = 16;
+
+    pub(crate) fn new(layout: &Layout) -> Self {
+        Self((0..layout.keys.len() + 2 * Self::PADDING).map(|_| AtomicU64::new(0)).collect())
+    }
+
+    /// The values, in the order of [`crate::Tables::counter_keys`].
+    pub fn values(&self) -> impl Iterator<Item = u64> {
+        let used = &self.0[Self::PADDING..self.0.len() - Self::PADDING];
+        used.iter().map(|counter| counter.load(Ordering::Relaxed))
+    }
+
+    /// Counts `count` drops.
+    pub fn dropped(&self, reason: DropReason, count: usize) {
+        add(&self.0[Self::PADDING + reason as usize], count);
+    }
+
+    /// Counts one frame of `bytes`.
+    #[inline(always)]
+    pub fn frame(&self, account: Account, bytes: usize) {
+        if let Some([packets, octets]) = self.0.get(account.0 as usize..account.0 as usize + 2) {
+            add(packets, 1);
+            add(octets, bytes);
+        }
+    }
+
+    #[inline(always)]
+    pub(crate) fn one(&self, id: CounterId) {
+        add(&self.0[id.0 as usize], 1);
+    }
+
+    #[inline(always)]
+    pub(crate) fn rerouted(&self, kind: Kind) {
+        add(&self.0[Self::PADDING + DropReason::ALL.len() + kind as usize], 1);
+    }
+
+    pub(crate) fn symptom(&self, of: Symptoms, symptom: Symptom) {
+        add(&self.0[of.0 as usize + symptom as usize], 1);
+    }
+}
+
+#[inline(always)]
+fn add(counter: &AtomicU64, amount: usize) {
+    counter.store(counter.load(Ordering::Relaxed).wrapping_add(amount as u64), Ordering::Relaxed);
+}

@@ -1,0 +1,173 @@
+//! Packets that are for us: their payload leaves the domain, or comes out of its tunnel.
+
+use bierd_config::{Encapsulation, InterfaceIndex};
+
+use super::classify::Arrival;
+use super::packet::{Packet, Trip};
+use super::{Forwarder, MAX_NESTING};
+use crate::bits::Bits;
+use crate::tables::interfaces::Interface;
+use crate::tables::overlay::Sender;
+use crate::wire::ip::{Family, Ip};
+use crate::wire::{LabelEntry, ethernet, proto};
+use crate::{Buffer, DropReason, Io, Step};
+
+/// A bit for each interface, so that one with several matching rules gets one copy.
+type Interfaces = Bits<{ bierd_config::limits::INTERFACES.div_ceil(64) }>;
+
+impl<'a, I: Io> Forwarder<'a, I> {
+    /// With `last`, no copy follows, and the payload's own buffer may leave.
+    #[inline(never)]
+    pub(super) fn deliver(&mut self, packet: &mut Packet<'a, I>, last: bool) {
+        self.io.note(|| Step::Delivered);
+        if let Err(reason) = self.unwrap_payload(packet, last) {
+            self.count_drop(reason);
+        }
+    }
+
+    fn unwrap_payload(&mut self, packet: &mut Packet<'a, I>, last: bool) -> Result<(), DropReason> {
+        let payload = packet.payload.bytes();
+        let mut sender = Sender {
+            sub_domain: packet.table.key.sub_domain,
+            bfir_id: packet.header.bfir_id(),
+            upstream_label: None,
+        };
+        let (family, skip) = match packet.header.standard_proto(packet.style) {
+            proto::IPV4 => (Some(Family::V4), 0),
+            proto::IPV6 => (Some(Family::V6), 0),
+            proto::MPLS_UPSTREAM => {
+                let entry = LabelEntry::read(payload).ok_or(DropReason::BadPayload)?;
+                if !entry.is_last() {
+                    return Err(DropReason::UnsupportedPayload);
+                }
+                sender.upstream_label = Some(entry.label());
+                (Family::of(&payload[LabelEntry::LEN..]), LabelEntry::LEN)
+            }
+            proto::MPLS => {
+                return self.leave_tunnel(packet, last, |this, inner| {
+                    this.encapsulated(inner, Encapsulation::Mpls)
+                });
+            }
+            proto::ETHERNET => return self.deliver_frame(packet, sender, last),
+            _ => return Err(DropReason::UnsupportedPayload),
+        };
+        let datagram = &payload[skip..];
+        let ip =
+            family.and_then(|family| Ip::read(family, datagram)).ok_or(DropReason::BadPayload)?;
+        if skip == 0 && self.is_bier(&ip) && self.tables.is_to_us(&ip) {
+            return self.leave_tunnel(packet, last, |this, inner| this.over_ipv6(inner, &ip));
+        }
+        if !ip.is_sound(datagram) || !ip.is_multicast() || ip.is_link_local_group() {
+            return Err(DropReason::BadPayload);
+        }
+        let receivers = receivers(self.tables.egress.for_packet(sender, &ip), packet.trip)?;
+        if ip.ttl <= 1 {
+            return Err(DropReason::PayloadTtlExpired);
+        }
+        self.send_to_each(&receivers, ip.len, last, |io, interface, last| {
+            let front = ethernet::header_len(interface.vlan);
+            let mut frame = packet.payload.buffer(io, skip, front, last)?;
+            frame.truncate(front + ip.len);
+            let (header, datagram) = frame.bytes_mut().split_at_mut(front);
+            ethernet::write_header(
+                header,
+                ip.group_mac(),
+                interface.mac,
+                interface.vlan,
+                ip.family.ethertype(),
+            );
+            ip.decrement_ttl(datagram);
+            Some(frame)
+        });
+        Ok(())
+    }
+
+    fn deliver_frame(
+        &mut self,
+        packet: &mut Packet<'a, I>,
+        sender: Sender,
+        last: bool,
+    ) -> Result<(), DropReason> {
+        let ethertype = ethernet::type_at(packet.payload.bytes(), ethernet::ADDRESSES)
+            .ok_or(DropReason::BadPayload)?;
+        if ethertype == ethernet::BIER {
+            return self.leave_tunnel(packet, last, |this, inner| {
+                this.encapsulated(
+                    Arrival { offset: ethernet::HEADER, ..inner },
+                    Encapsulation::Ethernet,
+                );
+            });
+        }
+        let receivers = receivers(self.tables.egress.for_frame(sender), packet.trip)?;
+        let own_header =
+            ethernet::HEADER + if ethertype == ethernet::VLAN { ethernet::TAG } else { 0 };
+        self.send_to_each(
+            &receivers,
+            packet.payload.len().saturating_sub(own_header),
+            last,
+            |io, interface, last| {
+                let Some(vlan) = interface.vlan else {
+                    return packet.payload.buffer(io, 0, 0, last);
+                };
+                let mut frame = packet.payload.buffer(io, 0, ethernet::TAG, last)?;
+                let bytes = frame.bytes_mut();
+                bytes.copy_within(ethernet::TAG..ethernet::TAG + ethernet::ADDRESSES, 0);
+                bytes[ethernet::ADDRESSES..][..ethernet::TAG].copy_from_slice(&ethernet::tag(vlan));
+                Some(frame)
+            },
+        );
+        Ok(())
+    }
+
+    /// Sends what `make` returns on each interface whose MTU takes `len` bytes.
+    fn send_to_each(
+        &mut self,
+        receivers: &Interfaces,
+        len: usize,
+        last: bool,
+        mut make: impl FnMut(&mut I, &Interface, bool) -> Option<I::Buffer>,
+    ) {
+        let mut indices = receivers.slots();
+        while let Some(index) = indices.next() {
+            let interface = &self.tables.interfaces[index];
+            self.io.note(|| Step::Egress { interface: index });
+            if len > interface.mtu {
+                self.count_drop(DropReason::MtuExceeded);
+            } else if let Some(frame) = make(&mut self.io, interface, last && indices.is_done()) {
+                self.io.send(interface.port, interface.sent, frame);
+            } else {
+                self.count_drop(DropReason::NoBuffer);
+            }
+        }
+    }
+
+    /// Hands the payload to `receive` as if it had just arrived.
+    #[inline(never)]
+    fn leave_tunnel(
+        &mut self,
+        packet: &mut Packet<'a, I>,
+        last: bool,
+        receive: impl FnOnce(&mut Self, Arrival<'a, I::Buffer>),
+    ) -> Result<(), DropReason> {
+        if packet.trip.tunnels_left_behind == MAX_NESTING {
+            return Err(DropReason::BadPayload);
+        }
+        let frame = packet.payload.buffer(&mut self.io, 0, 0, last).ok_or(DropReason::NoBuffer)?;
+        let trip = Trip { tunnels_left_behind: packet.trip.tunnels_left_behind + 1, ..packet.trip };
+        let interface = &self.tables.interfaces[usize::from(trip.entered_by)];
+        self.io.note(|| Step::Decapsulated);
+        receive(self, Arrival { frame, offset: 0, interface, trip });
+        Ok(())
+    }
+}
+
+fn receivers(
+    matching: impl Iterator<Item = InterfaceIndex>,
+    trip: Trip,
+) -> Result<Interfaces, DropReason> {
+    let mut receivers = Interfaces::EMPTY;
+    matching
+        .filter(|&index| index != usize::from(trip.entered_by))
+        .for_each(|index| receivers.set(index));
+    if receivers.is_empty() { Err(DropReason::NoReceiver) } else { Ok(receivers) }
+}

@@ -1,0 +1,84 @@
+//! IP multicast that enters the domain here.
+
+use super::Forwarder;
+use super::classify::Arrival;
+use super::packet::{Bitstring, Packet, Payload};
+use crate::tables::overlay::Imposition;
+use crate::wire::ip::Ip;
+use crate::wire::{Header, LabelEntry, Style, proto};
+use crate::{Buffer, DropReason, Io, Step, Symptom};
+
+impl<'a, I: Io> Forwarder<'a, I> {
+    /// `arrival` stands at the header `ip`, which is to a group, on an edge interface.
+    #[inline(always)]
+    pub(super) fn ingress(&mut self, arrival: Arrival<'a, I::Buffer>, ip: &Ip) {
+        let rule = match self.admit(&arrival, ip) {
+            Ok(rule) => rule,
+            Err(reason) => return self.drop_frame(arrival.frame, reason),
+        };
+        self.io.note(|| Step::Imposed { rule: rule.rule as usize });
+        let Arrival { mut frame, offset, interface, trip } = arrival;
+        frame.truncate(offset + ip.len);
+        let (link_layer, datagram) = frame.bytes_mut().split_at_mut(offset);
+        if interface.from_kernel {
+            ip.finish_udp_checksum(datagram);
+        }
+        ip.decrement_ttl(datagram);
+        let (proto, label_len) = match rule.upstream_label {
+            None => (ip.family.proto(), 0),
+            Some(label) => {
+                let entry = LabelEntry::new(label, ip.dscp >> 3, true);
+                link_layer[offset - LabelEntry::LEN..].copy_from_slice(&entry.0.to_be_bytes());
+                (proto::MPLS_UPSTREAM, LabelEntry::LEN)
+            }
+        };
+        let header = Header::default()
+            .with_ttl(rule.ttl)
+            .with_entropy(ip.entropy())
+            .with_dscp(ip.dscp)
+            .with_proto(proto)
+            .with_bfir_id(rule.bfir_id);
+
+        let mut payload = Payload::new(frame, offset - label_len);
+        for (index, &(table, bits)) in rule.sets.iter().enumerate() {
+            let table = &self.tables.tables[table as usize];
+            let mut packet = Packet {
+                table,
+                header: header.with_bsl_code(table.key.bsl.code()),
+                style: Style::PLAIN,
+                hops_left: u16::from(rule.ttl) + 1,
+                bitstring: Bitstring::Imposed(bits),
+                payload,
+                trip,
+                more_sets: index + 1 < rule.sets.len(),
+                fragmentable_after: ip.may_fragment().then_some(label_len as u8),
+            };
+            self.forward(&mut packet);
+            payload = packet.payload;
+        }
+        payload.finish(&mut self.io);
+    }
+
+    #[inline(always)]
+    fn admit(
+        &self,
+        arrival: &Arrival<'a, I::Buffer>,
+        ip: &Ip,
+    ) -> Result<&'a Imposition, DropReason> {
+        let interface = arrival.interface;
+        let rule =
+            self.tables.ingress.lookup(interface.index, ip).filter(|_| !ip.is_link_local_group());
+        let rule = rule.ok_or(DropReason::NoFlow)?;
+        // Linux passes many datagrams as one and leaves the splitting to a NIC, which veth lacks.
+        if interface.from_kernel && ip.len > interface.mtu {
+            self.counters.symptom(interface.symptoms, Symptom::Oversize);
+            Err(DropReason::MtuExceeded)
+        } else if !ip.is_sound(arrival.unread()) {
+            Err(DropReason::BadPayload)
+        } else if ip.ttl <= 1 {
+            Err(DropReason::PayloadTtlExpired)
+        } else {
+            Ok(rule)
+        }
+    }
+}

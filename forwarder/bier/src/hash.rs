@@ -1,0 +1,59 @@
+//! The hashes behind entropy and the choice among equal paths. They never vary between runs.
+//!
+//! A choice is by rendezvous: each path has a key, and the flow takes the path whose key scores
+//! highest with it. So the spread is even, and losing a path moves no flow but its own.
+
+use std::net::IpAddr;
+
+/// Scrambles a word so that each input bit reaches every output bit (SplitMix64's finaliser).
+#[inline(always)]
+pub fn mix(word: u64) -> u64 {
+    let word = (word ^ word >> 30).wrapping_mul(0xbf58_476d_1ce4_e5b9);
+    let word = (word ^ word >> 27).wrapping_mul(0x94d0_49bb_1331_11eb);
+    word ^ word >> 31
+}
+
+pub fn of_bytes(seed: u64, bytes: impl IntoIterator<Item = u8>) -> u64 {
+    bytes.into_iter().fold(seed, |hash, byte| mix(hash.wrapping_add(0x100) ^ u64::from(byte)))
+}
+
+pub fn of_address(address: IpAddr) -> u64 {
+    match address {
+        IpAddr::V4(address) => of_bytes(4, address.octets()),
+        IpAddr::V6(address) => of_bytes(6, address.octets()),
+    }
+}
+
+/// A packet's entropy, as this router sees it.
+#[derive(Clone, Copy, Debug)]
+pub struct Flow(u64);
+
+impl Flow {
+    #[inline(always)]
+    pub fn new(seed: u64, entropy: u32) -> Self {
+        Self(mix(seed ^ u64::from(entropy)))
+    }
+
+    /// The path with the highest score.
+    #[inline(always)]
+    pub fn choose<T>(self, paths: impl Iterator<Item = (PathKey, T)>) -> Option<T> {
+        let (mut best, mut best_score) = (None, 0);
+        for (key, path) in paths {
+            let score = self.0.wrapping_mul(key.0) | 1;
+            // A branch here would be mispredicted half the time.
+            best = std::hint::select_unpredictable(score > best_score, Some(path), best);
+            best_score = best_score.max(score);
+        }
+        best
+    }
+}
+
+/// What a path enters the choice with.
+#[derive(Clone, Copy, Debug)]
+pub struct PathKey(u64);
+
+impl PathKey {
+    pub fn new(hash: u64) -> Self {
+        Self(hash | 1)
+    }
+}

@@ -1,0 +1,71 @@
+//! What the forwarder needs of the world.
+
+use bierd_config::PortIndex;
+
+use crate::{Account, Step};
+
+/// A frame in one piece, which nobody else can see.
+pub trait Buffer {
+    /// Its bytes.
+    fn bytes(&self) -> &[u8];
+
+    /// Its bytes, to write to.
+    fn bytes_mut(&mut self) -> &mut [u8];
+
+    /// Replaces the first `old` bytes by `new` stale ones without moving the rest. False, and no
+    /// change, if there is no room in front.
+    fn resize_front(&mut self, old: usize, new: usize) -> bool;
+
+    /// Keeps at most the first `len` bytes.
+    fn truncate(&mut self, len: usize);
+}
+
+/// Frames for the router itself. Each kind has its own queue, so a flood of one spares the others.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum HostTraffic {
+    /// BFD.
+    Bfd,
+    /// ARP replies and neighbour advertisements.
+    Answer,
+    /// ARP requests, neighbour solicitations and ping.
+    Request,
+}
+
+/// Buffers, and the ports that take them.
+pub trait Io {
+    /// A frame that may be written to.
+    type Buffer: Buffer;
+    /// A payload that several copies point to.
+    type Shared;
+
+    /// A buffer of `len` stale bytes.
+    fn allocate(&mut self, len: usize) -> Option<Self::Buffer>;
+
+    /// Takes back a buffer that will not be sent.
+    fn release(&mut self, buffer: Self::Buffer);
+
+    /// Makes a payload of all the buffer's bytes.
+    fn share(buffer: Self::Buffer) -> Self::Shared;
+
+    /// The bytes of a payload.
+    fn shared_bytes(payload: &Self::Shared) -> &[u8];
+
+    /// Sends a frame, and counts it: in `account`, or as a drop.
+    fn send(&mut self, port: PortIndex, account: Account, frame: Self::Buffer);
+
+    /// Likewise, for the frame of `head` and then `payload`.
+    fn send_shared(
+        &mut self,
+        port: PortIndex,
+        account: Account,
+        head: Self::Buffer,
+        payload: &mut Self::Shared,
+    );
+
+    /// Hands a frame, as it arrived, to the host stack, or counts a drop.
+    fn punt(&mut self, port: PortIndex, traffic: HostTraffic, frame: Self::Buffer);
+
+    /// Hears of each decision. Unless this is overridden, the step is never even made.
+    #[inline(always)]
+    fn note(&mut self, _step: impl FnOnce() -> Step) {}
+}

@@ -1,0 +1,28 @@
+//! BIER (RFC 8279, RFC 8296) and BIER-TE (RFC 9262) forwarding, without I/O.
+//!
+//! A configuration compiles to [`Tables`], which may be large and do not depend on what is up.
+//! Those and the links' [`Health`] resolve to [`Adjacencies`], which are small, so a failure never
+//! waits for a table. A [`Forwarder`] reads both, and moves frames through an [`Io`]: the daemon's
+//! is DPDK, and that of [`sim`] is the heap.
+
+mod adjacency;
+mod bits;
+mod counters;
+mod forward;
+mod hash;
+mod health;
+mod io;
+pub mod sim;
+mod step;
+mod tables;
+mod vector;
+pub mod wire;
+
+pub use adjacency::Adjacencies;
+pub use counters::{Account, CounterKey, Counters, DropReason, Symptom};
+pub use forward::{Forwarder, MAX_NESTING};
+pub use health::{Health, LinkHealth, Standing};
+pub use io::{Buffer, HostTraffic, Io};
+pub use step::Step;
+pub use tables::{Kind, PortFacts, TableKey, Tables};
+pub use vector::Vector;

@@ -1,0 +1,181 @@
+//! The real forwarder on plain vectors: for tests, for traces, and for checking whole domains.
+
+use bierd_config::{Config, MAX_MTU, Mac, PortIndex};
+
+use crate::{Account, Adjacencies, Buffer, CounterKey, Counters, DropReason, Forwarder, Health};
+use crate::{HostTraffic, Io, PortFacts, Step, Tables};
+
+/// All that became of one frame.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct Outcome {
+    /// The frames that left, each with its port.
+    pub sent: Vec<(PortIndex, Vec<u8>)>,
+    /// The decisions that led there.
+    pub steps: Vec<Step>,
+}
+
+impl Outcome {
+    /// The reason of each drop, in order.
+    pub fn drops(&self) -> impl Iterator<Item = DropReason> {
+        self.steps
+            .iter()
+            .filter_map(|step| if let Step::Dropped(reason) = step { Some(*reason) } else { None })
+    }
+}
+
+/// Runs one frame through a router's tables. `counters` were made from them.
+pub fn run(
+    tables: &Tables,
+    adjacencies: &Adjacencies,
+    counters: &Counters,
+    port: PortIndex,
+    frame: &[u8],
+) -> Outcome {
+    let mut forwarder = Forwarder::new(
+        tables,
+        adjacencies,
+        counters,
+        Recorder { counters, outcome: Outcome::default() },
+    );
+    let mut buffer = HeapBuffer::new(frame.len());
+    buffer.bytes_mut().copy_from_slice(frame);
+    forwarder.receive(port, buffer);
+    std::mem::take(&mut forwarder.io().outcome)
+}
+
+/// The facts of ports that do not exist: they chain, and make up the MAC addresses that are not set.
+pub fn imagined_ports(config: &Config) -> Vec<PortFacts> {
+    let facts = |(port, number): (&bierd_config::Port, u16)| {
+        let [high, low] = number.to_be_bytes();
+        let mac = port.mac.unwrap_or(Mac([0x02, 0, 0, 0, high, low]));
+        PortFacts { mac, max_mtu: MAX_MTU, chains: true, from_kernel: false }
+    };
+    config.ports.iter().zip(1..).map(facts).collect()
+}
+
+/// A router with imagined ports.
+#[derive(Debug)]
+pub struct Router {
+    tables: Tables,
+    adjacencies: Adjacencies,
+    counters: Counters,
+}
+
+impl Router {
+    /// With everything up.
+    pub fn new(config: Config) -> Self {
+        let (health, ports) = (Health::all_up(&config), imagined_ports(&config));
+        let tables = Tables::compile(config, &ports);
+        Self {
+            adjacencies: Adjacencies::resolve(&tables, &health),
+            counters: tables.new_counters(),
+            tables,
+        }
+    }
+
+    /// Its configuration.
+    pub fn config(&self) -> &Config {
+        self.tables.config()
+    }
+
+    /// Changes what is up.
+    pub fn set_health(&mut self, health: &Health) {
+        self.adjacencies = Adjacencies::resolve(&self.tables, health);
+    }
+
+    /// Forwards one frame.
+    pub fn receive(&self, port: PortIndex, frame: &[u8]) -> Outcome {
+        run(&self.tables, &self.adjacencies, &self.counters, port, frame)
+    }
+
+    /// What it has counted so far.
+    pub fn counters(&self) -> impl Iterator<Item = (&CounterKey, u64)> {
+        self.tables.counter_keys().iter().zip(self.counters.values())
+    }
+}
+
+struct HeapBuffer {
+    bytes: Vec<u8>,
+    start: usize,
+}
+
+impl HeapBuffer {
+    /// DPDK's, so that the same copies reuse their buffer.
+    const HEADROOM: usize = 128;
+    /// Not zero, so that a byte that nobody wrote shows.
+    const STALE: u8 = 0xa5;
+
+    fn new(len: usize) -> Self {
+        Self { bytes: vec![Self::STALE; Self::HEADROOM + len], start: Self::HEADROOM }
+    }
+}
+
+impl Buffer for HeapBuffer {
+    fn bytes(&self) -> &[u8] {
+        &self.bytes[self.start..]
+    }
+
+    fn bytes_mut(&mut self) -> &mut [u8] {
+        &mut self.bytes[self.start..]
+    }
+
+    fn resize_front(&mut self, old: usize, new: usize) -> bool {
+        let start = (self.start + old).checked_sub(new).filter(|_| old <= self.bytes().len());
+        start.map(|start| self.start = start).is_some()
+    }
+
+    fn truncate(&mut self, len: usize) {
+        self.bytes.truncate(self.start + len);
+    }
+}
+
+struct Recorder<'a> {
+    counters: &'a Counters,
+    outcome: Outcome,
+}
+
+impl Recorder<'_> {
+    fn record(&mut self, port: PortIndex, account: Account, frame: Vec<u8>) {
+        self.counters.frame(account, frame.len());
+        self.outcome.sent.push((port, frame));
+    }
+}
+
+impl Io for Recorder<'_> {
+    type Buffer = HeapBuffer;
+    type Shared = HeapBuffer;
+
+    fn allocate(&mut self, len: usize) -> Option<HeapBuffer> {
+        Some(HeapBuffer::new(len))
+    }
+
+    fn release(&mut self, _: HeapBuffer) {}
+
+    fn share(buffer: HeapBuffer) -> HeapBuffer {
+        buffer
+    }
+
+    fn shared_bytes(payload: &HeapBuffer) -> &[u8] {
+        payload.bytes()
+    }
+
+    fn send(&mut self, port: PortIndex, account: Account, frame: HeapBuffer) {
+        self.record(port, account, frame.bytes().to_vec());
+    }
+
+    fn send_shared(
+        &mut self,
+        port: PortIndex,
+        account: Account,
+        head: HeapBuffer,
+        payload: &mut HeapBuffer,
+    ) {
+        self.record(port, account, [head.bytes(), payload.bytes()].concat());
+    }
+
+    fn punt(&mut self, _: PortIndex, _: HostTraffic, _: HeapBuffer) {}
+
+    fn note(&mut self, step: impl FnOnce() -> Step) {
+        self.outcome.steps.push(step());
+    }
+}

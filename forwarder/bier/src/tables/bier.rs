@@ -1,0 +1,209 @@
+//! BIER tables: bits that go the same way are one group, with one mask.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use bierd_config::{Bsl, Route, SubDomain};
+
+use super::ways::NextHop;
+use super::{Compiler, Entries, Kind, TableKey};
+use crate::bits::{MaskId, slot_of};
+use crate::hash::{self, PathKey};
+
+#[derive(Debug)]
+pub struct BierTable {
+    /// Leaves out the backups of bits that have a primary, which would only split its groups.
+    pub while_all_up: Plan,
+    /// `None`: there are no backups, and the other plan always serves.
+    pub with_backups: Option<Box<Plan>>,
+}
+
+/// A division of all bits into groups.
+#[derive(Debug)]
+pub struct Plan {
+    /// Empty where there is only one group.
+    group_by_slot: Box<[u16]>,
+    pub groups: Box<[Group]>,
+}
+
+impl Plan {
+    #[inline(always)]
+    pub fn group_at(&self, slot: usize) -> &Group {
+        &self.groups[self.group_by_slot.get(slot).map_or(0, |&group| group.into())]
+    }
+}
+
+#[derive(Debug)]
+pub struct Group {
+    pub mask: MaskId,
+    pub target: Target,
+}
+
+#[derive(Debug)]
+pub enum Target {
+    /// The only neighbour for these bits, and it has no others.
+    Only(NextHop),
+    Choice(Box<Choice>),
+    Local,
+    NoRoute,
+}
+
+#[derive(Debug)]
+pub struct Choice {
+    pub primaries: Box<[Candidate]>,
+    pub backups: Box<[Candidate]>,
+    /// `load-balance-num`.
+    pub limit: usize,
+}
+
+#[derive(Clone, Debug)]
+pub struct Candidate {
+    pub hop: NextHop,
+    pub key: PathKey,
+    /// All the groups that may choose this hop, if there are several: they share its copy.
+    pub groups: Arc<[u16]>,
+}
+
+/// The routes that serve one bit, as indices in the order of their neighbours' addresses.
+#[derive(Clone, Default, PartialEq, Eq, PartialOrd, Ord)]
+struct Servers {
+    local: bool,
+    primaries: Vec<u16>,
+    backups: Vec<u16>,
+}
+
+impl Compiler<'_> {
+    /// Makes the table of each set that has a route.
+    pub(super) fn bier_tables(&mut self) {
+        let config = self.config;
+        for sub_domain in &config.sub_domains {
+            let mut routes: Vec<_> = sub_domain.routes.iter().collect();
+            routes.sort_by_key(|route| {
+                (route.bsl, route.si, config.neighbors[route.hop.neighbor].address)
+            });
+            for set in routes.chunk_by(|one, other| (one.bsl, one.si) == (other.bsl, other.si)) {
+                self.add_bier_table(sub_domain, set[0].bsl, set[0].si, set);
+            }
+        }
+    }
+
+    /// The index of a set's table. A set with no route gets its table here.
+    pub(super) fn bier_table(&mut self, sub_domain: &SubDomain, bsl: Bsl, si: u8) -> u32 {
+        let known = self.by_key.get(&key(sub_domain, bsl, si)).copied();
+        known.unwrap_or_else(|| self.add_bier_table(sub_domain, bsl, si, &[]))
+    }
+
+    fn add_bier_table(
+        &mut self,
+        sub_domain: &SubDomain,
+        bsl: Bsl,
+        si: u8,
+        routes: &[&Route],
+    ) -> u32 {
+        let own = sub_domain.bfr_id.and_then(|id| bsl.locate(id)).filter(|&(set, _)| set == si);
+        let own = own.map(|(_, position)| position);
+        let limit = sub_domain.load_balance_num.map_or(usize::MAX, usize::from);
+        let mut plan = |all_up| self.plan(bsl, routes, limit, group(bsl, routes, own, all_up));
+        let has_backups = routes.iter().any(|route| !route.backup_bits.is_empty());
+        let table = BierTable {
+            while_all_up: plan(true),
+            with_backups: has_backups.then(|| Box::new(plan(false))),
+        };
+        self.add_table(key(sub_domain, bsl, si), Entries::Bier(table))
+    }
+
+    fn plan(
+        &mut self,
+        bsl: Bsl,
+        routes: &[&Route],
+        limit: usize,
+        groups: Vec<(Servers, Vec<u16>)>,
+    ) -> Plan {
+        let mut group_by_slot = vec![0; if groups.len() > 1 { bsl.bits() } else { 0 }];
+        let mut groups_by_route = vec![Vec::new(); routes.len()];
+        for ((servers, positions), index) in groups.iter().zip(0..) {
+            for &position in positions.iter().filter(|_| index > 0) {
+                group_by_slot[slot_of(bsl, position)] = index;
+            }
+            for &route in servers.primaries.iter().chain(&servers.backups) {
+                groups_by_route[usize::from(route)].push(index);
+            }
+        }
+        let candidates: Vec<_> = routes
+            .iter()
+            .zip(groups_by_route)
+            .map(|(route, groups)| self.candidate(route, groups))
+            .collect();
+        let compile = |(servers, positions): (Servers, Vec<u16>)| Group {
+            mask: self.masks.add(bsl, positions),
+            target: target(&servers, &candidates, limit),
+        };
+        Plan {
+            group_by_slot: group_by_slot.into(),
+            groups: groups.into_iter().map(compile).collect(),
+        }
+    }
+
+    fn candidate(&mut self, route: &Route, groups: Vec<u16>) -> Candidate {
+        let neighbor = &self.config.neighbors[route.hop.neighbor];
+        Candidate {
+            hop: self.ways.next_hop(route.hop, &neighbor.links),
+            key: PathKey::new(hash::of_address(neighbor.address)),
+            groups: if groups.len() > 1 { groups.into() } else { Default::default() },
+        }
+    }
+}
+
+fn key(sub_domain: &SubDomain, bsl: Bsl, si: u8) -> TableKey {
+    TableKey { kind: Kind::Bier, sub_domain: sub_domain.id, bsl, si }
+}
+
+/// Gathers the positions that have the same servers.
+fn group(bsl: Bsl, routes: &[&Route], own: Option<u16>, all_up: bool) -> Vec<(Servers, Vec<u16>)> {
+    let mut by_position = vec![Servers::default(); bsl.bits()];
+    // One neighbour is one path, however many of its routes list the position.
+    let add = |list: &mut Vec<u16>, index: u16| {
+        let neighbor = |index: u16| routes[usize::from(index)].hop.neighbor;
+        if list.last().is_none_or(|&last| neighbor(last) != neighbor(index)) {
+            list.push(index);
+        }
+    };
+    for (route, index) in routes.iter().zip(0..) {
+        for position in route.bits.iter() {
+            add(&mut by_position[usize::from(position) - 1].primaries, index);
+        }
+        for position in route.backup_bits.iter().filter(|&position| !route.bits.contains(position))
+        {
+            add(&mut by_position[usize::from(position) - 1].backups, index);
+        }
+    }
+    if let Some(own) = own {
+        by_position[usize::from(own) - 1] = Servers { local: true, ..Servers::default() };
+    }
+    let mut groups = BTreeMap::<Servers, Vec<u16>>::new();
+    for (mut servers, position) in by_position.into_iter().zip(1..) {
+        if all_up && !servers.primaries.is_empty() {
+            servers.backups.clear();
+        }
+        groups.entry(servers).or_default().push(position);
+    }
+    groups.into_iter().collect()
+}
+
+fn target(servers: &Servers, candidates: &[Candidate], limit: usize) -> Target {
+    let pick = |routes: &[u16]| {
+        routes.iter().map(|&route| candidates[usize::from(route)].clone()).collect()
+    };
+    match (&servers.primaries[..], &servers.backups[..]) {
+        ([], []) if servers.local => Target::Local,
+        ([], []) => Target::NoRoute,
+        (&[only], []) if candidates[usize::from(only)].groups.is_empty() => {
+            Target::Only(candidates[usize::from(only)].hop)
+        }
+        (primaries, backups) => Target::Choice(Box::new(Choice {
+            primaries: pick(primaries),
+            backups: pick(backups),
+            limit,
+        })),
+    }
+}

@@ -1,0 +1,88 @@
+//! Ports and interfaces.
+
+use std::sync::Arc;
+
+use bierd_config::{Config, Dialect, InterfaceIndex, Mac, PortIndex, Replication, Role};
+
+use super::PortFacts;
+use crate::Account;
+use crate::counters::{Layout, Symptoms};
+
+/// Below this many bytes, copying a payload is faster than sharing it.
+const WORTH_SHARING: usize = 256;
+
+#[derive(Debug)]
+pub struct Port {
+    pub untagged: InterfaceIndex,
+    /// By VLAN id, up to the highest in use.
+    vlans: Vec<Option<u16>>,
+}
+
+impl Port {
+    /// A tag with id 0 carries only a priority.
+    #[inline(always)]
+    pub fn tagged(&self, vlan: u16) -> Option<InterfaceIndex> {
+        if vlan == 0 {
+            Some(self.untagged)
+        } else {
+            self.vlans.get(usize::from(vlan))?.map(usize::from)
+        }
+    }
+}
+
+#[derive(Debug)]
+pub struct Interface {
+    pub index: InterfaceIndex,
+    pub name: Arc<str>,
+    pub port: PortIndex,
+    pub mac: Mac,
+    pub vlan: Option<u16>,
+    pub mtu: usize,
+    pub role: Role,
+    pub dialect: Dialect,
+    pub from_kernel: bool,
+    /// The shortest payload that copies leaving here share.
+    pub share_from: usize,
+    pub received: Account,
+    pub sent: Account,
+    pub symptoms: Symptoms,
+}
+
+pub fn compile(config: &Config, ports: &[PortFacts], layout: &mut Layout) -> Vec<Interface> {
+    let compile = |(index, interface): (usize, &bierd_config::Interface)| {
+        let (name, facts) = (Arc::from(interface.name.as_str()), ports[interface.port]);
+        Interface {
+            index,
+            port: interface.port,
+            mac: facts.mac,
+            vlan: interface.vlan,
+            mtu: interface.mtu.min(facts.max_mtu).into(),
+            role: interface.role,
+            dialect: interface.dialect,
+            from_kernel: facts.from_kernel,
+            share_from: match config.ports[interface.port].replication {
+                Replication::Auto if facts.chains => WORTH_SHARING,
+                Replication::Share if facts.chains => 1,
+                _ => usize::MAX,
+            },
+            received: layout.received(&name),
+            sent: layout.sent(&name, None),
+            symptoms: layout.symptoms(&name),
+            name,
+        }
+    };
+    config.interfaces.iter().enumerate().map(compile).collect()
+}
+
+pub fn ports(config: &Config) -> Vec<Port> {
+    let untagged = |port: &bierd_config::Port| Port { untagged: port.interface, vlans: Vec::new() };
+    let mut ports: Vec<_> = config.ports.iter().map(untagged).collect();
+    for (interface, index) in config.interfaces.iter().zip(0..) {
+        if let Some(vlan) = interface.vlan.map(usize::from) {
+            let vlans = &mut ports[interface.port].vlans;
+            vlans.resize(vlans.len().max(vlan + 1), None);
+            vlans[vlan] = Some(index);
+        }
+    }
+    ports
+}

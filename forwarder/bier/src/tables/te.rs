@@ -1,0 +1,136 @@
+//! BIER-TE tables.
+
+use bierd_config::{Bsl, FrrRow, TeHop, TePosition};
+
+use super::ways::NextHop;
+use super::{Compiler, Entries, Kind, TableKey};
+use crate::bits::{MaskId, slot_of};
+use crate::hash::{self, PathKey};
+
+#[derive(Debug)]
+pub struct TeTable {
+    /// The positions that have an entry.
+    pub adjacent: MaskId,
+    /// Those with a `local-decap` next hop.
+    pub local: MaskId,
+    /// Those that send or discard.
+    pub outward: MaskId,
+    /// Those with a `te-frr` row.
+    pub protected: MaskId,
+    /// Ours in the sub-domain, or 0: the BFIR-id of tunnels that start here.
+    pub bfr_id: u16,
+    /// Only the slots in `adjacent` have a meaning.
+    position_by_slot: Box<[u16]>,
+    pub positions: Box<[Position]>,
+}
+
+impl TeTable {
+    #[inline(always)]
+    pub fn position_at(&self, slot: usize) -> &Position {
+        &self.positions[usize::from(self.position_by_slot[slot])]
+    }
+}
+
+#[derive(Debug)]
+pub struct Position {
+    pub number: u16,
+    /// Its bit alone.
+    pub mask: MaskId,
+    pub discard: bool,
+    /// Whether one of several hops is chosen, and not each served.
+    pub chooses: bool,
+    pub hops: Box<[Adjacency]>,
+    pub rows: Box<[Row]>,
+}
+
+#[derive(Debug)]
+pub struct Adjacency {
+    pub hop: NextHop,
+    pub key: PathKey,
+    /// What its copy has set again: the position itself with DNR, or nothing.
+    pub keeps: MaskId,
+}
+
+#[derive(Debug)]
+pub struct Row {
+    /// The slot that the packet must have for the row to apply.
+    pub downstream: Option<usize>,
+    pub reset: MaskId,
+    /// Of the tunnel's length, where there is one.
+    pub add: MaskId,
+    /// The table that the tunnel starts in.
+    pub tunnel: Option<u32>,
+    /// The ways by which the detour leaves.
+    pub first_ways: Box<[u32]>,
+}
+
+impl Compiler<'_> {
+    pub(super) fn te_tables(&mut self) {
+        let config = self.config;
+        for table in &config.te_tables {
+            let bsl = table.bsl;
+            let mut mask = |wanted: fn(&TePosition) -> bool| {
+                self.masks.add(
+                    bsl,
+                    table.positions.iter().filter(|&item| wanted(item)).map(|item| item.position),
+                )
+            };
+            let mut position_by_slot = vec![0; bsl.bits()];
+            for (item, index) in table.positions.iter().zip(0..) {
+                position_by_slot[slot_of(bsl, item.position)] = index;
+            }
+            let compiled = TeTable {
+                adjacent: mask(|_| true),
+                local: mask(|item| item.local_decap),
+                outward: mask(|item| item.discard || !item.hops.is_empty()),
+                protected: mask(|item| !item.frr.is_empty() && !item.hops.is_empty()),
+                bfr_id: config
+                    .sub_domain(table.sub_domain)
+                    .and_then(|sub_domain| sub_domain.bfr_id)
+                    .unwrap_or(0),
+                position_by_slot: position_by_slot.into(),
+                positions: table.positions.iter().map(|item| self.position(table, item)).collect(),
+            };
+            let key = TableKey { kind: Kind::Te, sub_domain: table.sub_domain, bsl, si: table.si };
+            self.add_table(key, Entries::Te(compiled));
+        }
+    }
+
+    fn position(&mut self, table: &bierd_config::TeTable, item: &TePosition) -> Position {
+        Position {
+            number: item.position,
+            mask: self.masks.add(table.bsl, [item.position]),
+            discard: item.discard,
+            chooses: item.hops.len() > 1 && !item.replicate,
+            hops: item
+                .hops
+                .iter()
+                .map(|hop| self.adjacency(table.bsl, item.position, hop))
+                .collect(),
+            rows: item.frr.iter().map(|row| self.row(table, row)).collect(),
+        }
+    }
+
+    fn adjacency(&mut self, bsl: Bsl, position: u16, hop: &TeHop) -> Adjacency {
+        Adjacency {
+            hop: self.ways.next_hop(hop.hop, &hop.links),
+            key: PathKey::new(hash::of_address(self.config.neighbors[hop.hop.neighbor].address)),
+            keeps: self.masks.add(bsl, hop.dnr.then_some(position)),
+        }
+    }
+
+    fn row(&mut self, table: &bierd_config::TeTable, row: &FrrRow) -> Row {
+        let detour = row.tunnel.map_or(table, |index| &self.config.te_tables[index]);
+        let ours =
+            |position| detour.positions.binary_search_by_key(&position, |item| item.position).ok();
+        let first_hops =
+            row.add.iter().filter_map(ours).flat_map(|index| &detour.positions[index].hops);
+        Row {
+            downstream: row.downstream.map(|position| slot_of(table.bsl, position)),
+            reset: self.masks.add(table.bsl, row.reset.iter()),
+            add: self.masks.add(detour.bsl, row.add.iter()),
+            tunnel: row.tunnel.map(|index| index as u32),
+            first_ways: first_hops.map(|hop| self.ways.next_hop(hop.hop, &hop.links).way).collect(),
+        }
+    }
+}

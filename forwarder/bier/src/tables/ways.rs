@@ -1,0 +1,58 @@
+//! The distinct ways out. Tables name a way by its index, and only ways depend on what is up.
+
+use std::collections::HashMap;
+
+use bierd_config::{Config, Encapsulation, Hop, LinkIndex, NeighborIndex};
+
+use super::interfaces::Interface;
+use crate::Account;
+use crate::counters::Layout;
+
+/// A neighbour's table, as the packet path wants it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct NextHop {
+    pub way: u32,
+    pub bift_id: u32,
+}
+
+/// A neighbour, in one encapsulation, over some of its links.
+#[derive(Debug)]
+pub struct Way {
+    pub neighbor: NeighborIndex,
+    pub encapsulation: Encapsulation,
+    pub links: Vec<(LinkIndex, Account)>,
+}
+
+pub type Ways = Vec<Way>;
+
+#[derive(Default)]
+pub struct WaysBuilder {
+    indices: HashMap<(NeighborIndex, Encapsulation, Vec<LinkIndex>), u32>,
+}
+
+impl WaysBuilder {
+    pub fn next_hop(&mut self, hop: Hop, links: &[LinkIndex]) -> NextHop {
+        let next = self.indices.len() as u32;
+        let way =
+            *self.indices.entry((hop.neighbor, hop.encapsulation, links.to_vec())).or_insert(next);
+        NextHop { way, bift_id: hop.bift_id }
+    }
+
+    pub fn finish(self, config: &Config, interfaces: &[Interface], layout: &mut Layout) -> Ways {
+        let mut accounts = HashMap::new();
+        for (index, neighbor) in config.neighbors.iter().enumerate() {
+            for &link in &neighbor.links {
+                let name = &interfaces[config.links[link].interface].name;
+                accounts.insert((index, link), layout.sent(name, Some(neighbor.address)));
+            }
+        }
+        let mut ways: Vec<_> = self.indices.into_iter().collect();
+        ways.sort_unstable_by_key(|&(_, index)| index);
+        let way = |((neighbor, encapsulation, links), _): ((_, _, Vec<_>), _)| Way {
+            neighbor,
+            encapsulation,
+            links: links.into_iter().map(|link| (link, accounts[&(neighbor, link)])).collect(),
+        };
+        ways.into_iter().map(way).collect()
+    }
+}

@@ -1,0 +1,37 @@
+//! The Internet checksum (RFC 1071).
+
+/// The ones' complement sum of `bytes`, not yet folded. Sums of even lengths can be added.
+#[inline(always)]
+pub fn sum(bytes: &[u8]) -> u64 {
+    let (words, tail) = bytes.as_chunks();
+    let whole: u64 = words.iter().map(|&word| u64::from(u32::from_be_bytes(word))).sum();
+    tail.iter().zip([24, 16, 8]).fold(whole, |sum, (&byte, shift)| sum + (u64::from(byte) << shift))
+}
+
+/// Folds a sum to 16 bits. It is `0xffff` over data that holds its own valid checksum.
+#[inline(always)]
+pub fn fold(sum: u64) -> u16 {
+    let (half, carry) = (sum as u32).overflowing_add((sum >> 32) as u32);
+    let half = half + u32::from(carry);
+    let (quarter, carry) = (half as u16).overflowing_add((half >> 16) as u16);
+    quarter + u16::from(carry)
+}
+
+/// Sets the checksum of a whole IPv4 header.
+pub fn seal_ipv4(header: &mut [u8]) {
+    header[10..12].fill(0);
+    let checksum = !fold(sum(header));
+    header[10..12].copy_from_slice(&checksum.to_be_bytes());
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_example_of_rfc_1071_sums_to_ddf2() {
+        let bytes = [0x00, 0x01, 0xf2, 0x03, 0xf4, 0xf5, 0xf6, 0xf7];
+        assert_eq!(fold(sum(&bytes)), 0xddf2);
+        assert_eq!(fold(sum(&bytes[..7])), 0xddf2 - 0xf7);
+    }
+}

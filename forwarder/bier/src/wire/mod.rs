@@ -1,0 +1,12 @@
+//! The formats on the wire.
+
+pub mod checksum;
+pub mod ethernet;
+mod flow;
+mod fragment;
+mod header;
+pub mod ip;
+
+pub use flow::flow_hash;
+pub(crate) use fragment::Fragment;
+pub use header::{Header, LabelEntry, Style, proto};
