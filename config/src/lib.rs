@@ -14,10 +14,11 @@ mod report;
 mod resolve;
 mod schema;
 mod source;
+pub mod yang;
 
 use std::path::Path;
 
-pub use document::Document;
+pub use document::{Document, diff};
 pub use model::*;
 pub use report::{Diagnostic, Location, Notice, Report, Severity};
 pub use source::Source;

@@ -4,8 +4,10 @@
 pub const FILE_BYTES: usize = 64 << 20;
 /// Words, signs and spaces in a TOML file. The parser's memory grows with these.
 pub const TOML_TOKENS: usize = 12_000_000;
-/// Levels of brackets in TOML.
+/// Levels of nesting, in TOML, JSON and XML.
 pub const NESTING: usize = 32;
+/// Values in JSON, or nodes in XML.
+pub const DATA_NODES: usize = 6_000_000;
 /// Workers.
 pub const WORKERS: usize = 128;
 /// Interfaces, VLANs included.

@@ -6,15 +6,16 @@ use std::ops::Range;
 use toml::Spanned;
 use toml::de::{DeTable, DeValue};
 
+use super::scalar::expectation;
 use super::{Node, Place, Scalar, Value};
 use crate::Notice;
 use crate::report::{Findings, brief, closest, either};
 use crate::schema::{Absence, Field, Kind, ROOT, Type};
 
-pub(super) fn check(raw: Spanned<DeTable>, findings: &mut Findings) -> Node {
+pub(super) fn check(raw: DeTable, findings: &mut Findings) -> Node {
     let mut checker = Checker { findings, nodes: 0 };
     let place = Place::default();
-    Node { field: &ROOT, place, value: checker.table(&ROOT, place, raw.into_inner()) }
+    Node { field: &ROOT, place, value: checker.table(&ROOT, place, raw) }
 }
 
 struct Checker<'a> {
@@ -146,7 +147,16 @@ impl Checker<'_> {
             let place = self.next_place(place.span().unwrap_or_default());
             if !misspelt {
                 let message = format!("`{}` is missing from this `{}`", child.name, field.name);
-                self.findings.error(place, message).help(format!("add `{} = …`", child.name));
+                let is_key = field.keys().contains(&child.name);
+                let finding = if is_key {
+                    self.findings.error(place, message)
+                } else {
+                    self.findings.gap(place, message)
+                };
+                finding.help(match child.kind {
+                    Kind::Leaf(of) => format!("add `{}`: {}", child.name, expectation(of)),
+                    _ => format!("add the table `{}`", child.name),
+                });
             }
             children.push(Node { field: child, place, value: Value::Invalid });
         }

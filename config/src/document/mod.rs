@@ -1,14 +1,20 @@
 //! What a file says, checked against the schema: values are normalised, defaults are not filled in.
 
 mod check;
+mod diff;
+mod edit;
+mod numbering;
 mod scalar;
 mod syntax;
+mod write;
 
 use std::net::IpAddr;
 use std::ops::{Index, Range};
 
 use ipnet::IpNet;
+use toml::de::DeTable;
 
+pub use diff::diff;
 pub(crate) use scalar::Scalar;
 
 use crate::report::Findings;
@@ -24,7 +30,18 @@ pub struct Document {
 impl Document {
     /// Fails only when the text is not TOML. Other mistakes go to `findings`.
     pub(crate) fn read_toml(source: &Source, findings: &mut Findings) -> Result<Self, Report> {
-        Ok(Self { root: check::check(syntax::parse(source)?, findings) })
+        Ok(Self::check(syntax::parse(source)?, findings))
+    }
+
+    pub(crate) fn check(raw: DeTable, findings: &mut Findings) -> Self {
+        Self { root: check::check(raw, findings) }
+    }
+
+    /// Reads TOML that has the right keys and types, without resolving it.
+    pub(crate) fn read_shape(source: &Source) -> Result<Self, Report> {
+        let mut findings = Findings::default();
+        let document = Self::read_toml(source, &mut findings)?;
+        findings.into_report(source, &document.root).into_result().map(|_| document)
     }
 }
 
@@ -44,7 +61,7 @@ impl Place {
     }
 
     /// The same node, pointed at elsewhere in the text.
-    fn at(self, span: Range<usize>) -> Self {
+    pub fn at(self, span: Range<usize>) -> Self {
         let offset = |offset| u32::try_from(offset).unwrap_or(u32::MAX);
         Self { start: offset(span.start), end: offset(span.end), ..self }
     }
@@ -103,6 +120,24 @@ impl Node {
         matches!(self.value, Value::Invalid)
     }
 
+    /// Whether it says nothing, as an empty array or a table of those does.
+    pub fn is_blank(&self) -> bool {
+        match &self.value {
+            Value::Absent | Value::Invalid => true,
+            Value::Scalar(_) => false,
+            Value::Array(members) => members.is_empty(),
+            Value::Table(children) => !self.field.presence && children.iter().all(Self::is_blank),
+        }
+    }
+
+    /// Its value, or for a list key the word that its absence stands for.
+    pub fn scalar_or_implied(&self, field: &Field) -> Option<Scalar> {
+        match (&self.value, field.absence) {
+            (Value::Absent, Absence::Means(word)) => Some(Scalar::Word(word)),
+            _ => self.scalar().cloned(),
+        }
+    }
+
     /// Itself if it is written, or else `other`.
     pub fn or<'a>(&'a self, other: &'a Self) -> &'a Self {
         if self.is_present() { self } else { other }
@@ -129,11 +164,7 @@ impl Node {
     /// What tells it from the other members of its array.
     pub fn key(&self) -> Option<Vec<Scalar>> {
         let Value::Table(_) = self.value else { return Some(vec![self.scalar()?.clone()]) };
-        let part = |name: &&str| match (&self[name].value, self.field.child(name)?.absence) {
-            (Value::Scalar(scalar), _) => Some(scalar.clone()),
-            (Value::Absent, Absence::Means(word)) => Some(Scalar::Word(word)),
-            _ => None,
-        };
+        let part = |name: &&str| self[name].scalar_or_implied(self.field.child(name)?);
         self.field.keys().iter().map(part).collect()
     }
 

@@ -65,7 +65,7 @@ impl Scalar {
         }
     }
 
-    pub fn parse(of: Type, text: &str) -> Result<Self, String> {
+    fn parse(of: Type, text: &str) -> Result<Self, String> {
         let trimmed = text.trim();
         let scalar = match of {
             Type::Text => (!text.contains('\0')).then(|| Self::Text(text.into())),
@@ -128,7 +128,7 @@ fn word(words: &[&'static str], text: &str) -> Result<&'static str, String> {
     })
 }
 
-fn expectation(of: Type) -> String {
+pub(super) fn expectation(of: Type) -> String {
     let what = match of {
         Type::Number { min, max } => &format!("a whole number from {min} to {max}"),
         Type::Enumeration(words) | Type::Case(words) | Type::Identity { words, .. } => {

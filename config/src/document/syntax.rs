@@ -1,14 +1,13 @@
 //! Text to untyped TOML, within the limits.
 
-use toml::Spanned;
 use toml::de::DeTable;
 use toml_parser::lexer::TokenKind;
 
 use crate::{Report, Source, limits};
 
-pub(super) fn parse(source: &Source) -> Result<Spanned<DeTable<'_>>, Report> {
+pub(super) fn parse(source: &Source) -> Result<DeTable<'_>, Report> {
     screen(source)?;
-    DeTable::parse(source.text()).map_err(|error| {
+    DeTable::parse(source.text()).map(toml::Spanned::into_inner).map_err(|error| {
         let span = error.span().unwrap_or_default();
         let help = advice(source.text(), span.start);
         Report::of_syntax(source, span, &format!("invalid TOML: {}", error.message()), help)

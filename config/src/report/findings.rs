@@ -1,5 +1,6 @@
 //! Diagnostics while they are collected. Lines and paths are worked out once, at the end.
 
+use std::collections::HashSet;
 use std::fmt::Display;
 
 use super::render::Lines;
@@ -52,9 +53,26 @@ pub(crate) struct Findings {
     omitted: usize,
     /// Stands in for the findings that are only counted.
     spare: Finding,
+    /// The gaps so far, where they are only warnings.
+    gaps: Option<HashSet<String>>,
 }
 
 impl Findings {
+    /// For a configuration that need not be complete yet.
+    pub fn with_gaps_allowed() -> Self {
+        Self { gaps: Some(HashSet::new()), ..Self::default() }
+    }
+
+    /// Something is missing, and nothing that is written is wrong.
+    pub fn gap(&mut self, at: impl Into<Place>, message: impl Into<String>) -> &mut Finding {
+        let message = message.into();
+        match self.gaps.as_mut().map(|gaps| gaps.insert(message.clone())) {
+            None => self.error(at, message),
+            Some(true) => self.warning(at, format!("the appliance needs more: {message}")),
+            Some(false) => &mut self.spare,
+        }
+    }
+
     pub fn error(&mut self, at: impl Into<Place>, message: impl Into<String>) -> &mut Finding {
         self.add(Severity::Error, at.into(), message.into())
     }
@@ -67,13 +85,14 @@ impl Findings {
         self.error(at, format!("too many {what}")).help(format!("the limit is {limit}"));
     }
 
+    /// Whether anything so far is wrong or missing.
     pub fn has_errors(&self) -> bool {
-        !self.errors.is_empty()
+        !self.errors.is_empty() || self.gaps.as_ref().is_some_and(|gaps| !gaps.is_empty())
     }
 
     /// Whether further errors are only counted, so that a search for advice would be wasted.
     pub fn is_full(&self) -> bool {
-        self.errors.len() >= limits::DIAGNOSTICS
+        self.errors.len().max(self.gaps.as_ref().map_or(0, HashSet::len)) >= limits::DIAGNOSTICS
     }
 
     fn add(&mut self, severity: Severity, place: Place, message: String) -> &mut Finding {

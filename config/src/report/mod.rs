@@ -87,8 +87,11 @@ impl Report {
     }
 
     pub(crate) fn of_file(path: &Path, reason: &str) -> Self {
+        Self::of_message(path, format!("cannot read {}: {reason}", path.display()))
+    }
+
+    pub(crate) fn of_message(path: &Path, message: String) -> Self {
         let file = path.display().to_string();
-        let message = format!("cannot read {file}: {reason}");
         Self {
             file,
             diagnostics: vec![Diagnostic { message, ..Diagnostic::default() }],

@@ -39,7 +39,7 @@ impl Resolver<'_> {
 
     /// The position's own row, then the downstream rows. `count` is of the whole file's rows.
     pub(super) fn frr_rows(&mut self, scope: &Scope, frr: &Node, count: &mut usize) -> Vec<FrrRow> {
-        if frr.children().is_empty() || *count > limits::ALL_FRR_ROWS {
+        if frr.is_blank() || *count > limits::ALL_FRR_ROWS {
             return Vec::new();
         }
         let mut rows = vec![self.frr_row(scope, frr, None)];

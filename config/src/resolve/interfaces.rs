@@ -48,7 +48,7 @@ impl<'a> Resolver<'a> {
                 None => "add an [[interface]] with this name".to_owned(),
             };
             self.findings
-                .error(reference, format!("there is no interface `{}`", brief(name)))
+                .gap(reference, format!("there is no interface `{}`", brief(name)))
                 .help(help);
         }
         self.interfaces.index(&name)
@@ -113,7 +113,7 @@ impl<'a> Resolver<'a> {
                 .help("a VLAN is an [[interface]] of its own, with `parent` in place of `device`");
         } else if !entry["device"].is_present() {
             self.findings
-                .error(
+                .gap(
                     entry,
                     format!(
                         "interface `{}` has no `device`",

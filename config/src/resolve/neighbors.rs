@@ -39,9 +39,9 @@ impl<'a> Resolver<'a> {
     pub(super) fn neighbor_named(&mut self, reference: &Node) -> Option<NeighborIndex> {
         let address = reference.address()?;
         if self.neighbors.lacks(&address) {
-            self.findings.error(reference, format!("there is no neighbor {address}")).help(
-                format!("add a [[neighbor]] with `address = \"{address}\"` and its `interface`"),
-            );
+            self.findings.gap(reference, format!("there is no neighbor {address}")).help(format!(
+                "add a [[neighbor]] with `address = \"{address}\"` and its `interface`"
+            ));
         }
         self.neighbors.index(&address)
     }
@@ -167,7 +167,7 @@ impl<'a> Resolver<'a> {
         };
         if !interface.addresses.iter().any(|subnet| subnet.contains(&address)) {
             self.findings
-                .error(node, format!("{address} is in no subnet of `{name}`, which {user} needs"))
+                .gap(node, format!("{address} is in no subnet of `{name}`, which {user} needs"))
                 .help(format!("give the interface an `address` in that subnet, or {remedy}"));
         }
     }

@@ -214,7 +214,7 @@ impl<'a> Resolver<'a> {
                     "add `out-bift-id.out-bift-id = …` or `out-bift-id.out-bift-id-encoding = true`"
                 }
             };
-            self.findings.error(entry, "the copies to this neighbor have no BIFT-id").help(help);
+            self.findings.gap(entry, "the copies to this neighbor have no BIFT-id").help(help);
             return None;
         };
         Some(Target { bsl: bsl?, hop: Hop { neighbor: neighbor?, encapsulation, bift_id }, step })

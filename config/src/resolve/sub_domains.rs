@@ -66,7 +66,7 @@ impl<'a> Resolver<'a> {
             [] => "add a [[bier.sub-domain]]",
             _ => "there are several: name one with `bift-sub-domain` under [bier]",
         };
-        self.findings.error(first, "`bift` belongs to no sub-domain").help(help);
+        self.findings.gap(first, "`bift` belongs to no sub-domain").help(help);
         None
     }
 

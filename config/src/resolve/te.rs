@@ -224,7 +224,7 @@ impl<'a> Resolver<'a> {
         match *given.iter().copied().collect::<Option<Vec<_>>>()? {
             [only] => Some(only),
             [] => {
-                self.findings.error(hop, "the copies to this next hop have no BIFT-id").help(
+                self.findings.gap(hop, "the copies to this next hop have no BIFT-id").help(
                     "add `te-out-bift-id.te-out-bift-id = [{ encap-type = \"MPLS\", value = … }]`",
                 );
                 None

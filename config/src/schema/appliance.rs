@@ -35,7 +35,8 @@ pub const MANAGEMENT: Field = table(
                 leaf("key", Text),
                 leaf("client-ca", Text),
             ],
-        ),
+        )
+        .presence(),
     ],
 )
 .of(Bierd);
@@ -81,9 +82,12 @@ pub const NEIGHBOR: Field = list(
         table(
             "bfd",
             &[leaf("interval-ms", number(10, HOUR_MS)), leaf("multiplier", number(1, 255))],
-        ),
+        )
+        .presence()
+        .inline(),
     ],
 )
+.known_by(&["address", "interface"])
 .at_most(limits::LINKS)
 .of(Bierd);
 
@@ -105,11 +109,14 @@ const INGRESS: Field = list(
         leaf("sub-domain-id", U8).required(),
         leaf("bfr-ids", Ids),
         table("te", &[leaf("bsl", Bsl).required(), leaf("si", U8), leaf("bits", Ids).required()])
-            .excludes("bfr-ids"),
+            .excludes("bfr-ids")
+            .presence()
+            .inline(),
         leaf("ttl", number(1, 255)),
         leaf("upstream-label", LABEL),
     ],
 )
+.known_by(&["interface", "group", "source"])
 .at_most(limits::INGRESS_RULES);
 
 const EGRESS: Field = list(
@@ -125,4 +132,5 @@ const EGRESS: Field = list(
         leaf("upstream-label", LABEL),
     ],
 )
+.known_by(&["interface", "group", "source"])
 .at_most(limits::EGRESS_RULES);

@@ -44,7 +44,8 @@ const ENCAPSULATION: Field = list(
                 leaf("in-bift-id-base", BIFT_ID),
                 leaf("in-bift-id-encoding", Bool).excludes("in-bift-id-base"),
             ],
-        ),
+        )
+        .inline(),
     ],
 );
 
@@ -62,6 +63,7 @@ const ROUTE: Field = list(
         leaf("out-bift-id-encoding", Bool).excludes("out-bift-id-base"),
     ],
 )
+.known_by(&["bfr-nbr", "bsl"])
 .of(BierdBier);
 
 const BIFT: Field = list(
@@ -85,6 +87,7 @@ const BFR_NBR: Field = list(
                 leaf("out-bift-id", BIFT_ID),
                 leaf("out-bift-id-encoding", Bool).excludes("out-bift-id"),
             ],
-        ),
+        )
+        .inline(),
     ],
 );

@@ -21,6 +21,32 @@ pub(crate) static ROOT: Field = table(
     ],
 );
 
+/// The same keys, where YANG has them.
+pub(crate) static DATASTORE: Field = table(
+    "",
+    &[
+        table("interfaces", &[appliance::INTERFACE]).of(Module::Interfaces),
+        table(
+            "routing",
+            &[
+                table(
+                    "control-plane-protocols",
+                    &[list("control-plane-protocol", &["type", "name"], &[te::BIER_TE])],
+                ),
+                bier::BIER,
+            ],
+        )
+        .of(Module::Routing),
+        appliance::DATAPLANE,
+        appliance::MANAGEMENT,
+        appliance::PROTECTION,
+        appliance::NEIGHBOR,
+        appliance::MPLS,
+        appliance::IPV6,
+        appliance::OVERLAY,
+    ],
+);
+
 /// The largest label or BIFT-id.
 pub(crate) const MAX_LABEL: u32 = (1 << 20) - 1;
 /// The first label that is not reserved.
@@ -37,8 +63,13 @@ pub(crate) struct Field {
     /// The most members, if it is an array.
     pub limit: usize,
     /// The YANG module that defines it, where that is not its parent's.
-    #[expect(dead_code, reason = "for the YANG forms")]
     pub module: Option<Module>,
+    /// Whether the table means something even when it is empty.
+    pub presence: bool,
+    /// Whether we write it on one line of TOML.
+    pub inline: bool,
+    /// What people know an entry by, where the key is only an `id`.
+    pub known_by: &'static [&'static str],
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -90,12 +121,29 @@ pub(crate) enum Type {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Module {
     Interfaces,
+    Routing,
     Bier,
     BierTe,
     /// The appliance's settings.
     Bierd,
     /// Our additions to `ietf-bier` and `ietf-bier-te`.
     BierdBier,
+}
+
+impl Module {
+    pub const ALL: [Self; 6] =
+        [Self::Interfaces, Self::Routing, Self::Bier, Self::BierTe, Self::Bierd, Self::BierdBier];
+
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Interfaces => "ietf-interfaces",
+            Self::Routing => "ietf-routing",
+            Self::Bier => "ietf-bier",
+            Self::BierTe => "ietf-bier-te",
+            Self::Bierd => "bierd",
+            Self::BierdBier => "bierd-bier",
+        }
+    }
 }
 
 const U8: Type = number(0, u8::MAX as u64);
@@ -113,7 +161,17 @@ const fn number(min: u64, max: u64) -> Type {
 }
 
 const fn field(name: &'static str, kind: Kind) -> Field {
-    Field { name, kind, absence: Absence::Allowed, excludes: None, limit: usize::MAX, module: None }
+    Field {
+        name,
+        kind,
+        absence: Absence::Allowed,
+        excludes: None,
+        limit: usize::MAX,
+        module: None,
+        presence: false,
+        inline: false,
+        known_by: &[],
+    }
 }
 
 const fn leaf(name: &'static str, of: Type) -> Field {
@@ -149,6 +207,18 @@ impl Field {
         Self { limit, ..self }
     }
 
+    const fn presence(self) -> Self {
+        Self { presence: true, ..self }
+    }
+
+    const fn inline(self) -> Self {
+        Self { inline: true, ..self }
+    }
+
+    const fn known_by(self, known_by: &'static [&'static str]) -> Self {
+        Self { known_by, ..self }
+    }
+
     const fn of(self, module: Module) -> Self {
         Self { module: Some(module), ..self }
     }
@@ -165,11 +235,55 @@ impl Field {
         self.fields().iter().find(|field| field.name == name)
     }
 
+    /// Whether its key is `id`.
+    pub fn is_numbered(&self) -> bool {
+        self.keys() == [ID.name]
+    }
+
     /// What tells its entries apart.
     pub fn keys(&self) -> &'static [&'static str] {
         match self.kind {
             Kind::List { keys, .. } => keys,
             _ => &[],
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::document::{Node, Value};
+    use crate::{Document, Source};
+
+    fn unused(path: &str, table: &Field, nodes: &[&Node]) -> Vec<String> {
+        let check = |field: &Field| {
+            let path = format!("{path}.{}", field.name);
+            let uses = nodes.iter().map(|node| &node[field.name]).filter(|node| node.is_present());
+            let inside = uses.flat_map(|node| match &node.value {
+                Value::Array(entries) => entries.iter().collect(),
+                _ => vec![node],
+            });
+            match inside.collect::<Vec<_>>().as_slice() {
+                [] => vec![path],
+                nodes => unused(&path, field, nodes),
+            }
+        };
+        table.fields().iter().flat_map(check).collect()
+    }
+
+    /// The YANG tests validate that example, and so hold the modules to this schema.
+    #[test]
+    fn the_example_and_the_reference_have_every_key() {
+        let source = Source::new("every-key.toml", include_str!("../../examples/every-key.toml"));
+        let document = Document::read_shape(&source).unwrap();
+        assert_eq!(unused("", &ROOT, &[&document.root]), [""; 0]);
+
+        let reference = include_str!("../../../docs/configuration.md");
+        let words: Vec<_> = reference.split(|c: char| !c.is_alphanumeric() && c != '-').collect();
+        let mut pending = ROOT.fields().to_vec();
+        while let Some(field) = pending.pop() {
+            assert!(words.contains(&field.name), "`{}` is not documented", field.name);
+            pending.extend(field.fields());
         }
     }
 }

@@ -39,7 +39,8 @@ const ADJ_IF: Field = list(
             "subdomain",
             &["subdomain-id"],
             &[SUBDOMAIN_ID, list("si", &["si"], &[SI, field("adj-id", LeafList(POSITION))])],
-        ),
+        )
+        .inline(),
     ],
 );
 
@@ -53,8 +54,11 @@ const SUBDOMAIN: Field = list(
     ],
 );
 
-const TABLE: Field =
-    list("si", &["si"], &[SI, table("te-bift-id", &[ENCAP_TYPE, VALUE]).required(), FWD_ITEMS]);
+const TABLE: Field = list(
+    "si",
+    &["si"],
+    &[SI, table("te-bift-id", &[ENCAP_TYPE, VALUE]).required().inline(), FWD_ITEMS],
+);
 
 const FWD_ITEMS: Field =
     list("fwd-items", &["te-bp"], &[leaf("te-bp", POSITION).required(), TE_FRR, FWD_NEXT_HOP]);
@@ -69,8 +73,9 @@ const FWD_NEXT_HOP: Field = list(
         table(
             "te-out-bift-id",
             &[list("te-out-bift-id", &["encap-type"], &[ENCAP_TYPE.implied("MPLS"), VALUE])],
-        ),
-        list("out-if-list", &["fwd-intf"], &[leaf("fwd-intf", Text).required()]),
+        )
+        .inline(),
+        list("out-if-list", &["fwd-intf"], &[leaf("fwd-intf", Text).required()]).inline(),
     ],
 );
 
@@ -84,7 +89,7 @@ const BITMASK: &[Field] = &[
 ];
 
 const TE_FRR: Field =
-    table("te-frr", &[leaf("frr-index", U16), table("resetbitmask", BITMASK), DOWNSTREAM]);
+    table("te-frr", &[leaf("frr-index", U16), table("resetbitmask", BITMASK), DOWNSTREAM]).inline();
 
 const DOWNSTREAM: Field = list(
     "downstream",
@@ -102,6 +107,6 @@ const BTAFT: Field = list(
         leaf("frr-si", U8).required(),
         leaf("frr-bsl", Bsl).required(),
         leaf("encapsulate", Bool).of(BierdBier),
-        table("addbitmask", BITMASK),
+        table("addbitmask", BITMASK).inline(),
     ],
 );

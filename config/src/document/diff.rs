@@ -1,0 +1,93 @@
+//! What differs between two documents, in lines for people.
+
+use std::collections::{HashMap, VecDeque};
+
+use super::{Document, Node, Scalar, write};
+use crate::report::brief;
+use crate::schema::{Field, Kind};
+
+/// One line for each thing that `new` adds (`+`), removes (`-`) or changes (`~`).
+///
+/// Spelling, comments and the order of list entries make no difference.
+pub fn diff(old: &Document, new: &Document) -> Vec<String> {
+    let mut lines = Vec::new();
+    compare_keys("", old.root.field, &old.root, &new.root, &mut lines);
+    lines
+}
+
+fn compare_keys(path: &str, table: &Field, old: &Node, new: &Node, lines: &mut Vec<String>) {
+    for field in table.fields().iter().filter(|field| field.name != "id") {
+        let (old, new) = (&old[field.name], &new[field.name]);
+        if old.is_blank() && new.is_blank() || same_value(field, old, new) {
+            continue;
+        }
+        let path =
+            if path.is_empty() { field.name.to_owned() } else { format!("{path}.{}", field.name) };
+        match field.kind {
+            Kind::List { .. } => compare_entries(&path, field, old, new, lines),
+            Kind::Table(_) if !field.presence || old.is_blank() == new.is_blank() => {
+                compare_keys(&path, field, old, new, lines)
+            }
+            _ if old.is_blank() => lines.push(format!("+ {path} = {}", write::value(new))),
+            _ if new.is_blank() => lines.push(format!("- {path} = {}", write::value(old))),
+            _ => lines.push(format!("~ {path}: {}", change(old, new))),
+        }
+    }
+}
+
+/// Whether a leaf, or an array of them, is the same in both.
+pub(super) fn same_value(field: &Field, old: &Node, new: &Node) -> bool {
+    match field.kind {
+        Kind::Leaf(_) => old.scalar_or_implied(field) == new.scalar_or_implied(field),
+        Kind::LeafList(_) | Kind::Sequence(_) => {
+            old.entries().map(Node::scalar).eq(new.entries().map(Node::scalar))
+        }
+        Kind::Table(_) | Kind::List { .. } => false,
+    }
+}
+
+fn change(old: &Node, new: &Node) -> String {
+    let mut text = format!("{} -> {}", write::value(old), write::value(new));
+    if let Some((old, new)) = old.ids().zip(new.ids()) {
+        for (verb, ids) in [("adds", new.difference(old)), ("removes", old.difference(new))] {
+            if !ids.is_empty() {
+                text += &format!(", {verb} {ids}");
+            }
+        }
+    }
+    text
+}
+
+fn compare_entries(path: &str, list: &Field, old: &Node, new: &Node, lines: &mut Vec<String>) {
+    let mut unmatched: HashMap<_, VecDeque<_>> = HashMap::new();
+    for entry in old.entries() {
+        unmatched.entry(identity(entry)).or_default().push_back(entry);
+    }
+    for entry in new.entries() {
+        let identity = identity(entry);
+        match unmatched.get_mut(&identity).and_then(VecDeque::pop_front) {
+            Some(before) => compare_keys(&label(path, &identity), list, before, entry, lines),
+            None => lines.push(format!("+ {path} {}", write::value(entry))),
+        }
+    }
+    for entry in old.entries() {
+        if let Some(gone) = unmatched.get_mut(&identity(entry)).and_then(VecDeque::pop_front) {
+            lines.push(format!("- {path} {}", write::value(gone)));
+        }
+    }
+}
+
+/// The keys that people know an entry by, with their values.
+fn identity(entry: &Node) -> Vec<(&'static str, Scalar)> {
+    let list = entry.field;
+    let names = if list.is_numbered() { list.known_by } else { list.keys() };
+    names
+        .iter()
+        .filter_map(|&name| Some((name, entry[name].scalar_or_implied(list.child(name)?)?)))
+        .collect()
+}
+
+fn label(path: &str, identity: &[(&str, Scalar)]) -> String {
+    let values: Vec<_> = identity.iter().map(|(_, value)| brief(value)).collect();
+    format!("{path}[{}]", values.join(" "))
+}

@@ -1,0 +1,96 @@
+//! A document to RFC 7951 JSON.
+
+use serde_json::{Map, Value, json};
+
+use crate::document::{Node, Scalar};
+use crate::schema::{Field, Kind, Module, Type};
+
+pub(super) fn datastore(root: &Node) -> Value {
+    let mut ours = members(root, None);
+    let mut top = Map::new();
+    if let Some(interfaces) = ours.shift_remove("ietf-interfaces:interface") {
+        top.insert("ietf-interfaces:interfaces".into(), object([("interface", interfaces)]));
+    }
+    let mut routing = Map::new();
+    if let Some(te) = ours.shift_remove("ietf-bier-te:bier-te") {
+        let protocol = object([
+            ("type", "ietf-bier-te:bier-te".into()),
+            ("name", "main".into()),
+            ("ietf-bier-te:bier-te", te),
+        ]);
+        routing.insert(
+            "control-plane-protocols".into(),
+            object([("control-plane-protocol", vec![protocol].into())]),
+        );
+    }
+    routing.extend(ours.shift_remove_entry("ietf-bier:bier"));
+    if !routing.is_empty() {
+        top.insert("ietf-routing:routing".into(), routing.into());
+    }
+    top.extend(ours);
+    top.into()
+}
+
+/// Unlike `json!`, this moves the values.
+fn object<const N: usize>(members: [(&str, Value); N]) -> Value {
+    members.into_iter().collect()
+}
+
+/// The keys of a table in the schema's order, which has the keys of a list first.
+fn members(table: &Node, parent: Option<Module>) -> Map<String, Value> {
+    let member = |field: &Field| {
+        let module = field.module.or(parent);
+        let value = value(field, &table[field.name], module)?;
+        match module.filter(|_| module != parent) {
+            Some(module) => Some((format!("{}:{}", module.name(), field.name), value)),
+            None => Some((field.name.to_owned(), value)),
+        }
+    };
+    table.field.fields().iter().filter_map(member).collect()
+}
+
+fn value(field: &Field, node: &Node, module: Option<Module>) -> Option<Value> {
+    let leaves = |of| node.entries().filter_map(Node::scalar).map(move |scalar| leaf(of, scalar));
+    Some(match field.kind {
+        Kind::Leaf(of) => leaf(of, &node.scalar_or_implied(field)?),
+        _ if node.is_blank() => return None,
+        Kind::LeafList(of) => leaves(of).collect(),
+        Kind::Sequence(of) => leaves(of)
+            .zip(1..)
+            .map(|(value, index)| json!({ "index": index, "value": value }))
+            .collect(),
+        Kind::Table(_) => members(node, module).into(),
+        Kind::List { .. } => entries(node, module),
+    })
+}
+
+fn entries(list: &Node, module: Option<Module>) -> Value {
+    let mut ids = if list.field.is_numbered() { list.entry_ids() } else { Vec::new() }.into_iter();
+    let entry = |entry: &Node| {
+        let mut members = members(entry, module);
+        if let Some(id) = ids.next() {
+            members.shift_insert(0, "id".into(), id.into());
+        }
+        if list.field.module == Some(Module::Interfaces) {
+            let kind = if entry["parent"].is_present() { "bierd:vlan" } else { "bierd:port" };
+            members.shift_insert(members.len().min(1), "type".into(), kind.into());
+        }
+        members
+    };
+    list.entries().map(entry).collect()
+}
+
+fn leaf(of: Type, scalar: &Scalar) -> Value {
+    match (of, scalar) {
+        // RFC 7951 writes 64-bit numbers as strings.
+        (Type::Number { max, .. }, _) if max > u32::MAX.into() => scalar.to_string().into(),
+        (_, Scalar::Number(number)) => (*number).into(),
+        (_, Scalar::Bool(flag)) => (*flag).into(),
+        (Type::Prefix, Scalar::Prefix(prefix)) => prefix.to_string().into(),
+        (Type::Identity { prefix, .. }, _) => {
+            format!("{}:{prefix}{scalar}", Module::Bier.name()).into()
+        }
+        (Type::Case(_), _) => json!({ format!("{}:{scalar}", Module::BierdBier.name()): [null] }),
+        _ => scalar.to_string().into(),
+    }
+}

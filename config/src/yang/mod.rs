@@ -1,0 +1,112 @@
+//! A configuration as YANG data, in JSON (RFC 7951) and XML (RFC 7950).
+
+mod element;
+mod export;
+mod import;
+mod xml;
+
+use serde_json::Value;
+
+pub use xml::json_to_xml;
+
+use crate::report::Findings;
+use crate::schema::{DATASTORE, Kind};
+use crate::{Document, Report, Source, resolve};
+use element::Element;
+use import::Foreign;
+
+/// One of our YANG modules.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Module {
+    /// Its name.
+    pub name: &'static str,
+    /// Its revision.
+    pub revision: &'static str,
+    /// Its source.
+    pub text: &'static str,
+}
+
+const REVISION: &str = "2026-12-21";
+
+/// Our modules for configuration.
+pub const MODULES: [Module; 3] = [
+    Module { name: "bierd", revision: REVISION, text: include_str!("../../yang/bierd.yang") },
+    Module {
+        name: "bierd-bier",
+        revision: REVISION,
+        text: include_str!("../../yang/bierd-bier.yang"),
+    },
+    Module {
+        name: "bierd-deviations",
+        revision: REVISION,
+        text: include_str!("../../yang/bierd-deviations.yang"),
+    },
+];
+
+const IETF_NAMESPACE: &str = "urn:ietf:params:xml:ns:yang:";
+const OWN_NAMESPACE: &str = "urn:bierd:yang:";
+
+/// The XML namespace of one of our modules, or of the IETF's.
+pub fn namespace(module: &str) -> String {
+    format!("{}{module}", if module.starts_with("bierd") { OWN_NAMESPACE } else { IETF_NAMESPACE })
+}
+
+/// The result of an import.
+#[derive(Clone, Debug)]
+pub struct Imported {
+    /// The configuration. It loads unless a warning says that the appliance needs more.
+    pub toml: String,
+    /// What the appliance still needs, what was left out, and the usual warnings.
+    pub warnings: Report,
+}
+
+/// Turns JSON or XML into TOML. What is missing is a warning; what is wrong is an error.
+pub fn import(source: &Source) -> Result<Imported, Report> {
+    let mut findings = Findings::with_gaps_allowed();
+    let document = import::document(Element::read(source)?, Foreign::LeaveOut, &mut findings);
+    resolve::resolve(&document.root, source.folder(), &mut findings);
+    let warnings = findings.into_report(source, &document.root).into_result()?;
+    Ok(Imported { toml: document.to_toml(), warnings })
+}
+
+/// Edits the TOML of `original` to say what `datastore` says, keeping its comments and layout.
+///
+/// `datastore` is a whole [`Document::to_json`]. It is checked against the schema only: give the
+/// result to [`parse`](crate::parse) before saving it.
+pub fn apply(original: &Source, datastore: &Value) -> Result<String, Report> {
+    Document::from_json(datastore)?.written_over(original)
+}
+
+/// The keys of the list at the end of a path of JSON member names, such as
+/// `["ietf-routing:routing", "ietf-bier:bier", "bift"]`. `None` if no list is there.
+pub fn list_keys(path: &[&str]) -> Option<&'static [&'static str]> {
+    let field =
+        path.iter().try_fold(&DATASTORE, |field, name| field.child(name.rsplit(':').next()?))?;
+    match field.kind {
+        Kind::List { keys, .. } => Some(keys),
+        Kind::Sequence(_) => Some(&["index"]),
+        _ => None,
+    }
+}
+
+impl Document {
+    /// Reads a datastore in RFC 7951 JSON, and checks it against the schema.
+    pub fn from_json(datastore: &Value) -> Result<Self, Report> {
+        let source = Source::new("datastore", "");
+        let root = Element::from_json(datastore)
+            .map_err(|error| Report::of_message(source.path(), error.to_string()))?;
+        let mut findings = Findings::default();
+        let document = import::document(root, Foreign::Refuse, &mut findings);
+        findings.into_report(&source, &document.root).into_result().map(|_| document)
+    }
+
+    /// The document as a datastore in RFC 7951 JSON.
+    pub fn to_json(&self) -> Value {
+        export::datastore(&self.root)
+    }
+
+    /// The document as XML: the top-level elements, one after another.
+    pub fn to_xml(&self) -> Result<String, Report> {
+        json_to_xml(&self.to_json())
+    }
+}
