@@ -51,8 +51,7 @@ impl Element {
         match text.trim_start().chars().next() {
             Some('{') => Self::read_json(source),
             Some('<') => Self::read_xml(source),
-            // An empty datastore is no elements at all in XML.
-            None => Ok(Self::default()),
+            None => Err(Report::of_file(source.path(), "it is empty")),
             Some(_) => Err(Report::of_syntax(
                 source,
                 0..1,
@@ -64,7 +63,7 @@ impl Element {
 
     pub fn from_json<'de, D: Deserializer<'de>>(json: D) -> Result<Self, D::Error> {
         let mut found = Vec::new();
-        Member { name: "", depth: 0, count: &Cell::new(0), siblings: &mut found }
+        Member { name: "", depth: 0, in_array: false, count: &Cell::new(0), siblings: &mut found }
             .deserialize(json)?;
         match <[Self; 1]>::try_from(found) {
             Ok([root]) if root.text.is_empty() => Ok(root),
@@ -154,6 +153,7 @@ fn line_start(text: &str, line: usize) -> usize {
 struct Member<'a> {
     name: &'a str,
     depth: usize,
+    in_array: bool,
     count: &'a Cell<usize>,
     siblings: &'a mut Vec<Element>,
 }
@@ -216,13 +216,17 @@ impl<'de> Visitor<'de> for Member<'_> {
     }
 
     fn visit_unit<E: Error>(self) -> Result<(), E> {
+        // Only `[null]`, the value of an empty leaf, is YANG data.
+        if !self.in_array {
+            return Err(E::custom("`null` is not a value; leave the member out"));
+        }
         self.add("", Vec::new())
     }
 
     fn visit_seq<A: SeqAccess<'de>>(self, mut entries: A) -> Result<(), A::Error> {
-        let Self { name, depth, count, siblings } = self;
+        let Self { name, depth, count, siblings, .. } = self;
         while entries
-            .next_element_seed(Member { name, depth: depth + 1, count, siblings })?
+            .next_element_seed(Member { name, depth: depth + 1, in_array: true, count, siblings })?
             .is_some()
         {}
         Ok(())
@@ -234,6 +238,7 @@ impl<'de> Visitor<'de> for Member<'_> {
             members.next_value_seed(Member {
                 name: &name,
                 depth: self.depth + 1,
+                in_array: false,
                 count: self.count,
                 siblings: &mut children,
             })?;

@@ -107,6 +107,10 @@ impl Document {
 
     /// The document as XML: the top-level elements, one after another.
     pub fn to_xml(&self) -> Result<String, Report> {
+        // No element at all would look like the file that a failed export leaves.
+        if self.root.is_blank() {
+            return json_to_xml(&serde_json::json!({ "ietf-interfaces:interfaces": {} }));
+        }
         json_to_xml(&self.to_json())
     }
 }

@@ -69,13 +69,8 @@ fn next_hops_and_reroute_rows() {
     holds(limits::TE_HOPS - 2, |count| {
         format!("{TE}{}{}{}", repeat(count, hop), interfaces(1), repeat(count, |i| neighbor(i, 0)))
     });
-    let rows = |count: usize| {
-        repeat(count - 2, |i| format!("{{ te-bp = {} }}, ", i + 7))
-            .replace("= 65", "= 1")
-            .replace("= 66", "= 2")
-            .replace("= 67", "= 3")
-            .replace("= 68", "= 4")
-    };
+    let rows =
+        |count: usize| repeat(count - 2, |i| format!("{{ te-bp = {} }}, ", (i + 6) % 64 + 1));
     holds(limits::FRR_ROWS, |count| {
         changed(TE, "downstream = [", &format!("downstream = [{}", rows(count)))
     });

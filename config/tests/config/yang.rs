@@ -164,6 +164,8 @@ fn wrong_data_is_refused_with_its_place() {
         ("<ipv6>\n <next-header>x</next-header></ipv6>", "data:2:2"),
         ("<ipv6>\n</mpls>", "data:2:1"),
         ("<!DOCTYPE a [<!ENTITY b 'c'>]><ipv6/>", "invalid XML"),
+        (r#"{"bierd:management": {"socket": null}}"#, "`null` is not a value"),
+        ("\n", "it is empty"),
         ("ipv6.next-header = 1", "neither JSON nor XML"),
     ];
     for (text, expected) in cases {
