@@ -47,8 +47,7 @@ impl<'a, I: Io> Forwarder<'a, I> {
             match (hop, &group.target) {
                 (Some(hop), _) => self.replicate(packet, hop, &copy, last),
                 (None, Target::Local) => self.deliver(packet, last),
-                (None, Target::NoRoute) => self.count_drop(DropReason::NoRoute),
-                (None, _) => self.count_drop(DropReason::NeighborDown),
+                (None, _) => self.count_drop(DropReason::NoRoute),
             }
         }
         if rerouted {
@@ -133,11 +132,12 @@ impl<'a, I: Io> Forwarder<'a, I> {
         choice: &'c Choice,
         flow: Flow,
     ) -> Option<(&'c Candidate, bool)> {
-        [Standing::Up, Standing::Standby].into_iter().find_map(|standing| {
+        // With no path left, one that is down takes the copy, so that it is counted once.
+        [Standing::Up, Standing::Standby, Standing::Down].into_iter().find_map(|standing| {
             let among = |paths| self.among(paths, choice.limit, standing, flow);
             among(&choice.primaries)
                 .map(|path| (path, false))
-                .or_else(|| Some((among(&choice.backups)?, true)))
+                .or_else(|| Some((among(&choice.backups)?, standing > Standing::Down)))
         })
     }
 
