@@ -65,11 +65,11 @@ impl<'a, I: Io> Forwarder<'a, I> {
             let (mut failed, mut reset, mut added) = (Bits::EMPTY, Bits::EMPTY, Bits::EMPTY);
             for slot in suspects.slots() {
                 let position = table.position_at(slot);
-                if !self.has_failed(position) {
+                if !self.has_failed(position, &bits) {
                     continue;
                 }
                 failed = failed.or(masks.get(position.mask));
-                let applies = |row: &&Row| row.downstream.is_none_or(|slot| bits.has(slot));
+                let applies = |row: &&Row| row.applies_to(&bits);
                 for (index, row) in position.rows.iter().enumerate().filter(|(_, row)| applies(row))
                 {
                     reset = reset.or(masks.get(row.reset));
@@ -97,15 +97,23 @@ impl<'a, I: Io> Forwarder<'a, I> {
         }
     }
 
-    /// A position on standby still works, so it is left only for a detour that is up.
     #[inline(always)]
-    fn has_failed(&self, position: &Position) -> bool {
-        let is_up = |&way: &u32| self.adjacencies.way(way).standing == Standing::Up;
+    fn has_failed<const W: usize>(&self, position: &Position, bits: &Bits<W>) -> bool {
         match self.standing(position) {
             Standing::Up => false,
             Standing::Down => true,
-            Standing::Standby => position.rows.iter().any(|row| row.first_ways.iter().any(is_up)),
+            Standing::Standby => self.detours_are_up(position, *bits),
         }
+    }
+
+    /// A position on standby still works, so it is left only if all the packet's detours are up.
+    #[cold]
+    fn detours_are_up<const W: usize>(&self, position: &Position, bits: Bits<W>) -> bool {
+        let is_up = |&way: &u32| self.adjacencies.way(way).standing == Standing::Up;
+        let mut detours = (position.rows.iter())
+            .filter(|row| row.applies_to(&bits) && !row.first_ways.is_empty())
+            .peekable();
+        detours.peek().is_some() && detours.all(|row| row.first_ways.iter().any(is_up))
     }
 
     /// A tunnel carries the bits that are left after the last round, so the rounds run again.

@@ -4,7 +4,7 @@ use bierd_config::{Bsl, FrrRow, TeHop, TePosition};
 
 use super::ways::NextHop;
 use super::{Compiler, Entries, Kind, TableKey};
-use crate::bits::{MaskId, slot_of};
+use crate::bits::{Bits, MaskId, slot_of};
 use crate::hash::{self, PathKey};
 
 #[derive(Debug)]
@@ -62,6 +62,13 @@ pub struct Row {
     pub tunnel: Option<u32>,
     /// The ways by which the detour leaves.
     pub first_ways: Box<[u32]>,
+}
+
+impl Row {
+    #[inline(always)]
+    pub fn applies_to<const W: usize>(&self, bits: &Bits<W>) -> bool {
+        self.downstream.is_none_or(|slot| bits.has(slot))
+    }
 }
 
 impl Compiler<'_> {
