@@ -160,20 +160,19 @@ impl<'a, I: Io> Forwarder<'a, I> {
             Encapsulation::Mpls | Encapsulation::Ipv6 => inner.exit.ethernet_len(),
         };
         let overhead = Header::LEN + outer.key.bsl.bytes() + inner.head_len() - unsent;
-        let rooms = row.first_ways.iter().map(|&way| self.adjacencies.way(way).exit.room as usize);
-        let room =
-            rooms.filter(|&room| room > 0).min().unwrap_or(usize::MAX).saturating_sub(overhead);
+        let flow = self.flow(packet);
+        let exits = row.first_ways.iter().map(|&way| self.adjacencies.way(way).exit_for(|| flow));
+        let room = exits.map(|exit| exit.room as usize).filter(|&room| room > 0).min();
+        let room = room.unwrap_or(usize::MAX).saturating_sub(overhead);
         let payload = packet.payload.bytes();
-        if payload.len() <= room {
-            let frame =
-                inner.build(&mut self.io, payload.len(), |out| out.copy_from_slice(payload));
-            return self.enter_tunnel(packet, (outer, row), inner, frame, unsent);
-        }
-        match packet
-            .fragmentable_after
-            .and_then(|label| Fragment::split(payload, label.into(), room))
-        {
-            None => self.count_drop(DropReason::MtuExceeded),
+        let fragmentable_after = packet.fragmentable_after.filter(|_| payload.len() > room);
+        match fragmentable_after.and_then(|label| Fragment::split(payload, label.into(), room)) {
+            // If it is too long, each of the tunnel's copies is judged on its own link.
+            None => {
+                let frame =
+                    inner.build(&mut self.io, payload.len(), |out| out.copy_from_slice(payload));
+                self.enter_tunnel(packet, (outer, row), inner, frame, unsent);
+            }
             Some(fragments) => fragments.for_each(|fragment| {
                 let frame = inner.build(&mut self.io, fragment.len(), |out| fragment.write(out));
                 self.enter_tunnel(packet, (outer, row), inner, frame, unsent);
