@@ -1,0 +1,16 @@
+//! The forwarding core, through its public interface: frames in, frames and drop reasons out.
+
+#![cfg(test)]
+
+mod agreement;
+mod damage;
+mod domains;
+mod ecmp;
+mod edge;
+mod frames;
+mod lab;
+mod model;
+mod protection;
+mod random;
+mod standards;
+mod toml;
