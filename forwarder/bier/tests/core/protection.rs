@@ -1,7 +1,7 @@
 //! Backups, standby and tunnels in one router.
 
 use bier::DropReason::{BadPayload, MtuExceeded, NeighborDown, NoRoute};
-use bier::Standing::{Down, Standby, Up};
+use bier::Standing::{self, Down, Standby, Up};
 use bier::sim::Router;
 use bier::{CounterKey, Kind, MAX_NESTING, Step};
 
@@ -15,23 +15,29 @@ fn protected_by(index: u16) -> String {
     format!("te-frr.frr-index = {index}")
 }
 
+/// Each case is the standings of ports 1 and up, and the port that bit 1 then leaves by.
+fn assert_exits<const PORTS: usize>(lab: &mut Lab, cases: &[([Standing; PORTS], usize)]) {
+    for &(standings, expected) in cases {
+        lab.set(&Vec::from_iter((1..).zip(standings)));
+        for entropy in 0..20 {
+            assert_eq!(ports(&lab.forward(entropy, &[1])), [expected], "{standings:?}");
+        }
+    }
+}
+
 #[test]
 fn bier_takes_equal_paths_then_backups_then_what_is_on_standby() {
     let routes = [(1, "bfr-ids = [1]"), (2, "bfr-ids = [1]"), (3, "backup-bfr-ids = [1]")];
     let mut lab = Lab::new(&lab::bier("", &routes));
-    for (standings, expected) in [
+    let cases = [
         ([Down, Up, Up], 2),
         ([Up, Standby, Up], 1),
         ([Standby, Standby, Up], 3),
         ([Down, Standby, Standby], 2),
         ([Standby, Down, Down], 1),
         ([Down, Down, Standby], 3),
-    ] {
-        lab.set(&Vec::from_iter((1..).zip(standings)));
-        for entropy in 0..20 {
-            assert_eq!(ports(&lab.forward(entropy, &[1])), [expected], "{standings:?}");
-        }
-    }
+    ];
+    assert_exits(&mut lab, &cases);
 }
 
 #[test]
@@ -50,18 +56,14 @@ fn te_leaves_a_position_on_standby_only_for_a_detour_that_is_up() {
     for encapsulate in [false, true] {
         let positions = connected(1, &protected_by(1), &[1, 2]) + &connected(3, "", &[3]);
         let mut lab = Lab::new(&(lab::te() + &positions + &detour(1, OWN_TABLE, encapsulate, [3])));
-        for (standings, expected) in [
+        let cases = [
             ([Standby, Up, Up], 2),
             ([Standby, Down, Up], 3),
             ([Standby, Down, Standby], 1),
             ([Down, Standby, Down], 2),
             ([Down, Down, Standby], 3),
-        ] {
-            lab.set(&Vec::from_iter((1..).zip(standings)));
-            for entropy in 0..20 {
-                assert_eq!(ports(&lab.forward(entropy, &[1])), [expected], "{standings:?}");
-            }
-        }
+        ];
+        assert_exits(&mut lab, &cases);
     }
 }
 
@@ -82,10 +84,7 @@ fn standby_is_judged_by_the_rows_that_apply_to_the_packet() {
 fn a_parallel_link_on_standby_is_the_last_to_be_used() {
     let second_link = neighbor(&lab::peer(1), "p2", "02:00:00:00:99:99");
     let mut lab = Lab::new(&(second_link + &lab::bier("", &[(1, "bfr-ids = [1]")])));
-    for (standings, expected) in [([Standby, Up], 2), ([Standby, Down], 1)] {
-        lab.set(&Vec::from_iter((1..).zip(standings)));
-        assert!((0..20).all(|entropy| ports(&lab.forward(entropy, &[1])) == [expected]));
-    }
+    assert_exits(&mut lab, &[([Standby, Up], 2), ([Standby, Down], 1)]);
 }
 
 #[test]

@@ -25,7 +25,7 @@ const SOURCES: [&[&str]; 2] =
 /// Its first sub-domain and two of its BIER-TE tables have the length `bsl`.
 pub fn router(rng: &mut Rng, bsl: usize) -> String {
     let other = rng.pick(&Bsl::ALL).bits();
-    let mut writer = Writer { rng, text: String::new(), receivers: Vec::new() };
+    let mut writer = Writer { rng, text: String::new(), receivers: Vec::new(), links: Vec::new() };
     writer.network();
     writer.sub_domain(0, bsl, 1000);
     writer.sub_domain(1, other, 0xf_fff0);
@@ -39,6 +39,8 @@ struct Writer<'a> {
     text: String,
     /// What ingress rules may say after their group and source.
     receivers: Vec<String>,
+    /// Each direct neighbour, with each of its interfaces.
+    links: Vec<(&'static str, &'static str)>,
 }
 
 impl Writer<'_> {
@@ -64,6 +66,7 @@ impl Writer<'_> {
         for (index, address) in NEIGHBORS.iter().enumerate() {
             if index < DIRECT {
                 for interface in rng.some(&CORE, 1, if index < 2 { 2 } else { 1 }) {
+                    self.links.push((address, interface));
                     *text += &neighbor(address, interface, &mac(index + 1, rng.usize(..256)));
                 }
             } else {
@@ -178,6 +181,10 @@ impl Writer<'_> {
             let target = self.target(neighbor);
             self.text += &next_hop(neighbor, kind, target);
             self.text += &format!("dnr-flag = {}\n", self.rng.one_in(3));
+            let mut links = self.links.iter().filter(|link| link.0 == neighbor);
+            if let Some((_, interface)) = links.nth(self.rng.usize(..5)) {
+                self.text += &format!("out-if-list = [{{ fwd-intf = '{interface}' }}]\n");
+            }
         }
     }
 
