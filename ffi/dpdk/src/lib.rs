@@ -27,7 +27,7 @@ pub use error::Error;
 pub use mbuf::Mbuf;
 pub use packet::Packet;
 pub use pool::{Pool, Stash};
-pub use port::{Port, PortSetup};
+pub use port::{Port, PortSetup, wake_on_link_events};
 pub use queue::{Queues, RxQueue, TxQueue};
 pub use ring::Ring;
 pub use shared::SharedPayload;

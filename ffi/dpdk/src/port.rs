@@ -2,17 +2,22 @@
 
 use std::ffi::{c_int, c_void};
 use std::ptr;
-use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, Mutex, PoisonError};
+use std::thread::Thread;
 
 use dpdk_sys as sys;
 
 use crate::error::check;
 use crate::queue::Queue;
-use crate::{Device, DeviceInfo, Error, MAX_PORTS, Pool, Queues, RxQueue, TxQueue};
+use crate::{Device, DeviceInfo, Error, Pool, Queues, RxQueue, TxQueue};
 
-/// Set by DPDK's interrupt thread, for each port id.
-static LINK_CHANGED: [AtomicBool; MAX_PORTS] = [const { AtomicBool::new(false) }; MAX_PORTS];
+static WOKEN_BY_LINK_EVENTS: Mutex<Option<Thread>> = Mutex::new(None);
+
+/// Unparks `thread` whenever a port that has link events reports one.
+pub fn wake_on_link_events(thread: Thread) {
+    *WOKEN_BY_LINK_EVENTS.lock().unwrap_or_else(PoisonError::into_inner) = Some(thread);
+}
 
 /// How a device is to run.
 #[derive(Clone, Copy, Debug)]
@@ -66,9 +71,9 @@ impl Port {
         unsafe { sys::shim_port_link_up(self.device.id) }
     }
 
-    /// Whether the device has reported a change of link since the last call.
-    pub fn take_link_event(&self) -> bool {
-        self.link_events && LINK_CHANGED[usize::from(self.device.id)].swap(false, Ordering::AcqRel)
+    /// Whether it reports changes of its link, so that `link_up` need not ask the hardware.
+    pub fn has_link_events(&self) -> bool {
+        self.link_events
     }
 
     /// The frames that the device lost because nobody took them in time.
@@ -157,13 +162,13 @@ fn run(id: u16, setup: PortSetup, link_events: bool) -> Result<(), Error> {
 }
 
 extern "C" fn on_link_event(
-    id: u16,
+    _: u16,
     _: sys::rte_eth_event_type,
     _: *mut c_void,
     _: *mut c_void,
 ) -> c_int {
-    if let Some(changed) = LINK_CHANGED.get(usize::from(id)) {
-        changed.store(true, Ordering::Release);
+    if let Ok(Some(thread)) = WOKEN_BY_LINK_EVENTS.lock().as_deref() {
+        thread.unpark();
     }
     0
 }

@@ -1,5 +1,7 @@
 //! Which neighbours can be reached.
 
+use std::fmt;
+
 use bierd_config::{Config, Mac, NeighborIndex};
 
 /// How willingly traffic is sent one way.
@@ -11,6 +13,16 @@ pub enum Standing {
     Standby,
     /// As configured.
     Up,
+}
+
+impl fmt::Display for Standing {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        out.pad(match self {
+            Self::Down => "down",
+            Self::Standby => "standby",
+            Self::Up => "up",
+        })
+    }
 }
 
 /// The state of one link.

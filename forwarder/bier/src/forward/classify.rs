@@ -32,7 +32,7 @@ impl<'a, I: Io> Forwarder<'a, I> {
     #[inline(always)]
     pub fn receive(&mut self, port: PortIndex, frame: I::Buffer) {
         let bytes = frame.bytes();
-        let (interface, carried) = self.link_layer(port, bytes);
+        let (interface, carried) = self.tables.link_layer(port, bytes);
         self.counters.frame(interface.received, bytes.len());
         self.io.note(|| Step::Received { interface: interface.index });
         let (ethertype, offset) = match carried {
@@ -47,31 +47,6 @@ impl<'a, I: Io> Forwarder<'a, I> {
             (ethernet::MPLS, true) => self.encapsulated(arrival, Encapsulation::Mpls),
             (ethernet::BIER, true) => self.encapsulated(arrival, Encapsulation::Ethernet),
             _ => self.other_frame(arrival, ethertype, to_us),
-        }
-    }
-
-    /// The interface that a frame counts on, then its EtherType and the length of its header.
-    #[inline(always)]
-    fn link_layer(
-        &self,
-        port: PortIndex,
-        frame: &[u8],
-    ) -> (&'a Interface, Result<(u16, usize), DropReason>) {
-        let (port, interfaces) = (&self.tables.ports[port], &self.tables.interfaces);
-        let untagged = &interfaces[port.untagged];
-        let word = |offset| ethernet::type_at(frame, offset);
-        match word(ethernet::ADDRESSES) {
-            None => (untagged, Err(DropReason::Truncated)),
-            Some(ethernet::VLAN) => match word(ethernet::HEADER).zip(word(ethernet::HEADER + 2)) {
-                None => (untagged, Err(DropReason::Truncated)),
-                Some((tag, ethertype)) => match port.tagged(tag & 0xfff) {
-                    None => (untagged, Err(DropReason::NotForUs)),
-                    Some(index) => {
-                        (&interfaces[index], Ok((ethertype, ethernet::HEADER + ethernet::TAG)))
-                    }
-                },
-            },
-            Some(ethertype) => (untagged, Ok((ethertype, ethernet::HEADER))),
         }
     }
 

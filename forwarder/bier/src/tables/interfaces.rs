@@ -4,9 +4,10 @@ use std::sync::Arc;
 
 use bierd_config::{Config, Dialect, InterfaceIndex, Mac, PortIndex, Replication, Role};
 
-use super::PortFacts;
-use crate::Account;
+use super::{PortFacts, Tables};
 use crate::counters::{Layout, Symptoms};
+use crate::wire::ethernet;
+use crate::{Account, Counters, DropReason};
 
 /// Below this many bytes, copying a payload is faster than sharing it.
 const WORTH_SHARING: usize = 256;
@@ -46,6 +47,56 @@ pub struct Interface {
     pub received: Account,
     pub sent: Account,
     pub symptoms: Symptoms,
+}
+
+impl Tables {
+    /// The interface that a frame arrived on, and the length of its Ethernet header.
+    pub fn interface_of(
+        &self,
+        port: PortIndex,
+        frame: &[u8],
+    ) -> Result<(InterfaceIndex, usize), DropReason> {
+        let (interface, carried) = self.link_layer(port, frame);
+        Ok((interface.index, carried?.1))
+    }
+
+    /// Counts a frame that arrived, but could not be handed to the forwarder.
+    #[cold]
+    pub fn count_lost(
+        &self,
+        counters: &Counters,
+        port: PortIndex,
+        bytes: usize,
+        reason: DropReason,
+    ) {
+        counters.frame(self.interfaces[self.ports[port].untagged].received, bytes);
+        counters.dropped(reason, 1);
+    }
+
+    /// The interface that a frame counts on, then its EtherType and the length of its header.
+    #[inline(always)]
+    pub(crate) fn link_layer(
+        &self,
+        port: PortIndex,
+        frame: &[u8],
+    ) -> (&Interface, Result<(u16, usize), DropReason>) {
+        let port = &self.ports[port];
+        let untagged = &self.interfaces[port.untagged];
+        let word = |offset| ethernet::type_at(frame, offset);
+        match word(ethernet::ADDRESSES) {
+            None => (untagged, Err(DropReason::Truncated)),
+            Some(ethernet::VLAN) => match word(ethernet::HEADER).zip(word(ethernet::HEADER + 2)) {
+                None => (untagged, Err(DropReason::Truncated)),
+                Some((tag, ethertype)) => match port.tagged(tag & 0xfff) {
+                    None => (untagged, Err(DropReason::NotForUs)),
+                    Some(index) => {
+                        (&self.interfaces[index], Ok((ethertype, ethernet::HEADER + ethernet::TAG)))
+                    }
+                },
+            },
+            Some(ethertype) => (untagged, Ok((ethertype, ethernet::HEADER))),
+        }
+    }
 }
 
 pub fn compile(config: &Config, ports: &[PortFacts], layout: &mut Layout) -> Vec<Interface> {

@@ -171,11 +171,6 @@ impl Tables {
         &self.layout.keys
     }
 
-    /// Where to count the frames received on an interface.
-    pub fn rx_account(&self, interface: usize) -> Account {
-        self.interfaces[interface].received
-    }
-
     /// Where to count the frames sent on an interface that are for no neighbour.
     pub fn tx_account(&self, interface: usize) -> Account {
         self.interfaces[interface].sent

@@ -1,0 +1,146 @@
+//! `bierd bench`.
+
+use std::path::PathBuf;
+use std::time::Duration;
+
+use anyhow::{Result, bail};
+use indicatif::{ProgressBar, ProgressStyle};
+use serde::Serialize;
+
+use super::output;
+use crate::bench::{self, Bench, Sample, Scenario};
+use crate::cpus;
+
+#[derive(clap::Args)]
+pub struct Args {
+    /// Only the scenarios whose names contain one of these, such as "plain" or "ecmp-128"
+    #[arg(value_name = "NAME")]
+    only: Vec<String>,
+    /// The length of one measurement
+    #[arg(long, default_value_t = 200, value_parser = clap::value_parser!(u64).range(10..=600_000))]
+    milliseconds: u64,
+    /// Measurements of each scenario, interleaved with the others'; the median is reported
+    #[arg(long, default_value_t = 3, value_parser = clap::value_parser!(u16).range(1..))]
+    rounds: u16,
+    /// The worker's CPU [default: the last]
+    #[arg(long)]
+    cpu: Option<usize>,
+    /// Print JSON in place of the table
+    #[arg(long)]
+    json: bool,
+    /// Measure nothing, and write each scenario's configuration and capture here
+    #[arg(long, value_name = "DIR")]
+    export: Option<PathBuf>,
+}
+
+#[derive(Serialize)]
+struct Outcome {
+    name: String,
+    frame_bytes: usize,
+    fan_out: usize,
+    packets_per_second: f64,
+    /// In all rounds, warm-ups included.
+    packets: u64,
+    /// What a copy costs here, over what it costs in `baseline`.
+    relative_cost: Option<f64>,
+    baseline: Option<String>,
+}
+
+pub fn run(args: &Args) -> Result<()> {
+    let scenarios = select(&args.only)?;
+    if let Some(folder) = &args.export {
+        std::fs::create_dir_all(folder)?;
+        return scenarios
+            .iter()
+            .try_for_each(|scenario| output::print(bench::export(scenario, folder)?.display()));
+    }
+    let samples = measure(args, &scenarios)?;
+    let samples_of =
+        |wanted: Scenario| Some(&samples[scenarios.iter().position(|&it| it == wanted)?]);
+    let outcome = |(scenario, samples): (&Scenario, &Vec<Sample>)| {
+        let baseline =
+            scenario.baseline().and_then(|baseline| Some((baseline, samples_of(baseline)?)));
+        let relative_cost = |(baseline, its_samples): (Scenario, &Vec<Sample>)| {
+            // Round by round, so that a slow spell of the machine hits both alike.
+            let ratios = its_samples
+                .iter()
+                .zip(samples)
+                .map(|(its, ours)| its.packets_per_second / ours.packets_per_second);
+            median(ratios) * baseline.fan_out as f64 / scenario.fan_out as f64
+        };
+        Outcome {
+            name: scenario.name(),
+            frame_bytes: scenario.frame_len,
+            fan_out: scenario.fan_out,
+            packets_per_second: median(samples.iter().map(|sample| sample.packets_per_second)),
+            packets: samples.iter().map(|sample| sample.all_packets).sum(),
+            relative_cost: baseline.map(relative_cost),
+            baseline: baseline.map(|(baseline, _)| baseline.name()),
+        }
+    };
+    let outcomes: Vec<_> = scenarios.iter().zip(&samples).map(outcome).collect();
+    output::print(if args.json {
+        serde_json::to_string_pretty(&outcomes)?
+    } else {
+        table(&outcomes)
+    })
+}
+
+/// A whole name picks only its scenario, though `plain-128-1` is also part of `plain-128-16`.
+fn select(only: &[String]) -> Result<Vec<Scenario>> {
+    let all = Scenario::all();
+    let names: Vec<_> = all.iter().map(Scenario::name).collect();
+    let picks = |part: &String, name: &String| {
+        if names.contains(part) { name == part } else { name.contains(part) }
+    };
+    if let Some(part) = only.iter().find(|part| !names.iter().any(|name| picks(part, name))) {
+        bail!("no scenario has {part:?} in its name; there are {}", names.join(", "));
+    }
+    Ok(all
+        .into_iter()
+        .filter(|it| only.is_empty() || only.iter().any(|part| picks(part, &it.name())))
+        .collect())
+}
+
+fn measure(args: &Args, scenarios: &[Scenario]) -> Result<Vec<Vec<Sample>>> {
+    let worker = cpus::for_workers(args.cpu.as_slice())?;
+    cpus::confine_thread(&cpus::for_control(&worker)?)?;
+    let mut bench = Bench::new(worker[0])?;
+    let progress = ProgressBar::new(scenarios.len() as u64 * u64::from(args.rounds));
+    progress.set_style(ProgressStyle::with_template("{bar:40} {eta:>3} left  {msg}")?);
+    let mut samples = vec![Vec::new(); scenarios.len()];
+    for _ in 0..args.rounds {
+        for (scenario, samples) in scenarios.iter().zip(&mut samples) {
+            progress.set_message(scenario.name());
+            samples.push(bench.measure(scenario, Duration::from_millis(args.milliseconds))?);
+            progress.inc(1);
+        }
+    }
+    progress.finish_and_clear();
+    Ok(samples)
+}
+
+fn median(values: impl Iterator<Item = f64>) -> f64 {
+    let mut values: Vec<_> = values.collect();
+    values.sort_by(f64::total_cmp);
+    values[(values.len() - 1) / 2].midpoint(values[values.len() / 2])
+}
+
+fn table(outcomes: &[Outcome]) -> String {
+    let row = |outcome: &Outcome| {
+        let (rate, fan_out) = (outcome.packets_per_second, outcome.fan_out as f64);
+        [
+            outcome.name.clone(),
+            format!("{:.2}", rate / 1e6),
+            format!("{:.1}", rate * fan_out / 1e6),
+            format!("{:.1}", 1e9 / rate),
+            format!("{:.1}", 1e9 / rate / fan_out),
+            outcome.relative_cost.map_or("-".into(), |cost| format!("{cost:.2}")),
+            outcome.baseline.clone().unwrap_or_default(),
+        ]
+    };
+    output::table(
+        ["SCENARIO", "MPPS IN", "MPPS OUT", "NS/PACKET", "NS/COPY", "TIMES", "THAT OF"],
+        outcomes.iter().map(row),
+    )
+}

@@ -1,0 +1,105 @@
+//! `bierd check`.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::path::PathBuf;
+
+use anyhow::Result;
+use bierd_config::{Bsl, Config, IdSet, Route, SubDomain, TeTable};
+
+use super::output;
+
+#[derive(clap::Args)]
+pub struct Args {
+    /// The configuration file
+    config: PathBuf,
+}
+
+pub fn run(args: &Args) -> Result<()> {
+    let (_, config) = super::load(&args.config)?;
+    output::print(format_args!("{} is valid: {}", args.config.display(), inventory(&config)))?;
+    let bier = config.sub_domains.iter().flat_map(bier_rows);
+    let rows: Vec<_> = bier.chain(config.te_tables.iter().map(te_row)).collect();
+    if !rows.is_empty() {
+        let headings = [
+            "KIND",
+            "SUB-DOMAIN",
+            "BSL",
+            "SETS",
+            "RECEIVED ON",
+            "ENTRIES",
+            "PROTECTED",
+            "NEIGHBOURS",
+        ];
+        output::print(format_args!("\n{}", output::table(headings, rows)))?;
+    }
+    Ok(())
+}
+
+fn inventory(config: &Config) -> String {
+    let counts = [
+        (config.interfaces.len(), "interface"),
+        (config.neighbors.len(), "neighbour"),
+        (config.ingress.len(), "ingress rule"),
+        (config.egress.len(), "egress rule"),
+    ];
+    counts
+        .map(|(count, what)| format!("{count} {what}{}", if count == 1 { "" } else { "s" }))
+        .join(", ")
+}
+
+/// One for each length.
+fn bier_rows(sub_domain: &SubDomain) -> impl Iterator<Item = [String; 8]> {
+    Bsl::ALL.into_iter().filter_map(move |bsl| {
+        let ids: Vec<_> = sub_domain.in_bift_ids.iter().filter(|ids| ids.bsl == bsl).collect();
+        let routes: Vec<_> = sub_domain.routes.iter().filter(|route| route.bsl == bsl).collect();
+        let received = ids.iter().map(|ids| match ids.max_si {
+            0 => format!("{} {}", ids.encapsulation, ids.base),
+            last => format!("{} {}-{}", ids.encapsulation, ids.base, ids.base + u32::from(last)),
+        });
+        let sets = ids
+            .iter()
+            .map(|ids| 0..=ids.max_si.into())
+            .chain(routes.iter().map(|it| it.si.into()..=it.si.into()));
+        let sets: IdSet = sets.collect();
+        (!sets.is_empty()).then(|| {
+            [
+                "bier".into(),
+                sub_domain.id.to_string(),
+                bsl.to_string(),
+                sets.to_string(),
+                received.collect::<Vec<_>>().join(", "),
+                distinct(&routes, |route| &route.bits).to_string(),
+                distinct(&routes, |route| &route.backup_bits).to_string(),
+                routes
+                    .iter()
+                    .map(|route| route.hop.neighbor)
+                    .collect::<BTreeSet<_>>()
+                    .len()
+                    .to_string(),
+            ]
+        })
+    })
+}
+
+/// The number of BFR-ids that any of these routes has in `bits`.
+fn distinct(routes: &[&Route], bits: fn(&Route) -> &IdSet) -> usize {
+    let mut by_set = BTreeMap::<u8, Vec<_>>::new();
+    routes
+        .iter()
+        .for_each(|route| by_set.entry(route.si).or_default().extend(bits(route).ranges()));
+    by_set.into_values().map(|ranges| IdSet::from_iter(ranges).len()).sum()
+}
+
+fn te_row(table: &TeTable) -> [String; 8] {
+    let hops = table.positions.iter().flat_map(|position| &position.hops);
+    [
+        "te".into(),
+        table.sub_domain.to_string(),
+        table.bsl.to_string(),
+        table.si.to_string(),
+        format!("{} {}", table.encapsulation, table.bift_id),
+        table.positions.len().to_string(),
+        table.positions.iter().filter(|position| !position.frr.is_empty()).count().to_string(),
+        hops.map(|hop| hop.hop.neighbor).collect::<BTreeSet<_>>().len().to_string(),
+    ]
+}

@@ -1,0 +1,71 @@
+//! The command line: one file for each command.
+
+mod bench;
+mod check;
+mod output;
+mod reload;
+mod replay;
+mod run;
+mod service;
+
+use std::path::Path;
+use std::process::ExitCode;
+
+use anyhow::Result;
+use bierd_config::{Config, Source};
+use clap::{Parser, Subcommand};
+
+use crate::logging;
+
+/// A BIER and BIER-TE multicast router on DPDK
+#[derive(Parser)]
+#[command(name = "bierd", version)]
+struct Cli {
+    #[command(subcommand)]
+    command: Command,
+    /// Log details, DPDK's own messages among them
+    #[arg(short, long, global = true)]
+    verbose: bool,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    /// Forward until SIGINT or SIGTERM; SIGHUP reloads the file
+    Run(run::Args),
+    /// Validate a configuration, and summarise its tables
+    Check(check::Args),
+    /// Run captures through a configuration, with no device and no privilege
+    Replay(replay::Args),
+    /// Make the running daemon load its file again, and wait for the result
+    Reload(reload::Args),
+    /// Move traffic off an interface or a neighbour, for maintenance
+    Drain(service::Args),
+    /// Put a drained interface or neighbour back in service
+    Undrain(service::Args),
+    /// Measure the forwarding rate of one core
+    Bench(bench::Args),
+}
+
+pub fn main() -> ExitCode {
+    let Cli { command, verbose } = Cli::parse();
+    if !matches!(command, Command::Run(_)) {
+        logging::for_command(verbose);
+    }
+    output::exit_code(match command {
+        Command::Run(args) => run::run(args, verbose),
+        Command::Check(args) => check::run(&args),
+        Command::Replay(args) => replay::run(args),
+        Command::Reload(args) => reload::run(&args),
+        Command::Drain(args) => service::run(args, false),
+        Command::Undrain(args) => service::run(args, true),
+        Command::Bench(args) => bench::run(&args),
+    })
+}
+
+/// Reads a configuration, and shows its warnings.
+fn load(path: &Path) -> Result<(Source, Config)> {
+    let source = Source::read(path)?;
+    let loaded = bierd_config::parse(&source)?;
+    output::report(&loaded.warnings);
+    Ok((source, loaded.config))
+}

@@ -1,0 +1,63 @@
+//! Results on standard output, and diagnostics on standard error. A closed pipe is no panic.
+
+use std::fmt::Display;
+use std::io::{ErrorKind, Write, stderr, stdout};
+use std::process::ExitCode;
+
+use anyhow::Result;
+use bierd_config::Report;
+use comfy_table::{CellAlignment, Table, presets};
+
+use crate::logging::has_colors;
+
+/// Writes a result, and ends its line.
+pub fn print(result: impl Display) -> Result<()> {
+    Ok(writeln!(stdout().lock(), "{result}")?)
+}
+
+/// Writes a diagnostic, unless it is empty.
+pub fn remark(text: &str) {
+    if !text.trim().is_empty() {
+        let _ = writeln!(stderr().lock(), "{}", text.trim_end());
+    }
+}
+
+pub fn report(report: &Report) {
+    remark(&if has_colors() { report.colored() } else { report.to_string() });
+}
+
+/// Aligned columns. Those that hold only numbers are set to the right.
+pub fn table<const N: usize>(
+    headings: [&str; N],
+    rows: impl IntoIterator<Item = [String; N]>,
+) -> String {
+    let rows: Vec<_> = rows.into_iter().collect();
+    let is_numeric = |column: usize| {
+        rows.iter().all(|row| row[column].parse::<f64>().is_ok() || row[column] == "-")
+    };
+    let numeric: [bool; N] = std::array::from_fn(is_numeric);
+    let mut table = Table::new();
+    table.load_preset(presets::NOTHING).set_header(headings).add_rows(rows);
+    for (column, numeric) in table.column_iter_mut().zip(numeric) {
+        column.set_padding((0, 2));
+        column.set_cell_alignment(if numeric { CellAlignment::Right } else { CellAlignment::Left });
+    }
+    table.trim_fmt()
+}
+
+pub fn exit_code(outcome: Result<()>) -> ExitCode {
+    let Err(error) = outcome else { return ExitCode::SUCCESS };
+    match (error.downcast_ref::<Report>(), error.downcast_ref::<std::io::Error>()) {
+        (Some(mistakes), _) => report(mistakes),
+        // Whoever read our output has seen enough.
+        (_, Some(cause)) if cause.kind() == ErrorKind::BrokenPipe && error.chain().count() == 1 => {
+            return ExitCode::SUCCESS;
+        }
+        _ => {
+            let text = format!("{error:#}");
+            // The daemon's report of a file arrives as text, with its own headings.
+            remark(&if text.starts_with("error") { text } else { format!("error: {text}") });
+        }
+    }
+    ExitCode::FAILURE
+}

@@ -1,0 +1,80 @@
+//! `bierd replay`.
+
+use std::path::PathBuf;
+
+use anyhow::{Context, Result};
+use bier::CounterKey;
+use bierd_config::Config;
+
+use super::output;
+use crate::control::{Status, Target};
+use crate::replay::{self, Input};
+
+#[derive(clap::Args)]
+pub struct Args {
+    /// The configuration file
+    config: PathBuf,
+    /// A pcap or pcapng file of frames that arrive on an interface
+    #[arg(long = "in", value_name = "IFACE=FILE", required = true, num_args = 1.., value_parser = with_equals_sign)]
+    inputs: Vec<String>,
+    /// The folder for IFACE.pcap and metrics.prom
+    #[arg(long, value_name = "DIR")]
+    out: PathBuf,
+    /// An interface or a neighbour that is down
+    #[arg(long, value_name = "IFACE_OR_ADDRESS")]
+    down: Vec<String>,
+}
+
+pub fn run(args: Args) -> Result<()> {
+    let (_, config) = super::load(&args.config)?;
+    let inputs =
+        args.inputs.iter().map(|input| find_input(&config, input)).collect::<Result<Vec<_>>>()?;
+    let find_down = |name: &String| {
+        Target::find(&config, name).with_context(|| {
+            format!(
+                "--down {name}: no interface or neighbour has that name; {}",
+                interfaces(&config)
+            )
+        })
+    };
+    let down = args.down.iter().map(find_down).collect::<Result<Vec<_>>>()?;
+    output::print(summary(&replay::run(config, &inputs, down, &args.out)?))
+}
+
+fn with_equals_sign(input: &str) -> Result<String, &'static str> {
+    if input.contains('=') { Ok(input.into()) } else { Err("write it as IFACE=FILE") }
+}
+
+/// A name and a path may both hold an equals sign, so each is tried.
+fn find_input(config: &Config, input: &str) -> Result<Input> {
+    let split = |(at, _)| {
+        let interface =
+            config.interfaces.iter().position(|interface| interface.name == input[..at])?;
+        Some(Input { interface, path: input[at + 1..].into() })
+    };
+    let found = input.match_indices('=').find_map(split);
+    found.with_context(|| {
+        format!("--in {input}: there is no such interface; {}", interfaces(config))
+    })
+}
+
+fn interfaces(config: &Config) -> String {
+    let names: Vec<_> = config.interfaces.iter().map(|interface| interface.name.as_str()).collect();
+    format!("the interfaces are {names:?}")
+}
+
+fn summary(status: &Status) -> String {
+    let (mut received, mut sent, mut drops) = (0, 0, Vec::new());
+    for (key, &count) in &status.counters {
+        match key {
+            CounterKey::RxPackets(_) => received += count,
+            CounterKey::TxPackets(..) => sent += count,
+            CounterKey::Drops(reason) if count > 0 => {
+                drops.push(format!("{count} {}", reason.name()))
+            }
+            _ => {}
+        }
+    }
+    let drops = if drops.is_empty() { "none".into() } else { drops.join(", ") };
+    format!("frames in: {received}, out: {sent}; dropped: {drops}")
+}

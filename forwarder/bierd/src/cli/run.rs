@@ -1,0 +1,27 @@
+//! `bierd run`.
+
+use std::path::PathBuf;
+
+use anyhow::Result;
+
+use crate::control::Watcher;
+use crate::{cpus, daemon, logging};
+
+#[derive(clap::Args)]
+pub struct Args {
+    /// The configuration file
+    config: PathBuf,
+    /// Reload the file whenever it is saved
+    #[arg(long)]
+    watch: bool,
+}
+
+pub fn run(args: Args, verbose: bool) -> Result<()> {
+    // The watch begins first, so that no save falls between the reading and it.
+    let watcher = args.watch.then(|| Watcher::new(&args.config));
+    let (source, config) = super::load(&args.config)?;
+    let workers = cpus::for_workers(&config.dataplane.workers)?;
+    cpus::confine_thread(&cpus::for_control(&workers)?)?;
+    let _log = logging::for_daemon(verbose);
+    daemon::run(source, config, &workers, watcher.transpose()?)
+}

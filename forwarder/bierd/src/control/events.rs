@@ -1,0 +1,141 @@
+//! What has happened to the router. Each event is a log line, an entry here, and a count.
+
+use std::collections::{BTreeMap, VecDeque};
+use std::fmt;
+use std::net::IpAddr;
+use std::sync::Mutex;
+use std::time::SystemTime;
+
+use bier::Standing;
+
+use super::{Target, lock};
+
+/// The events that are remembered.
+const KEPT: usize = 1000;
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Event {
+    pub time: SystemTime,
+    pub happening: Happening,
+    pub cause: String,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Happening {
+    Interface {
+        name: String,
+        up: bool,
+    },
+    /// Traffic leaves a link, or returns to it.
+    Link {
+        neighbor: IpAddr,
+        interface: String,
+        standing: Standing,
+    },
+    Bfd {
+        neighbor: IpAddr,
+        interface: String,
+        up: bool,
+    },
+    Resolution {
+        neighbor: IpAddr,
+        interface: String,
+        resolved: bool,
+    },
+    Service {
+        target: Target,
+        in_service: bool,
+    },
+    Reloaded,
+    ReloadFailed,
+}
+
+impl Happening {
+    /// Its name in the metrics.
+    pub fn kind(&self) -> &'static str {
+        match self {
+            Self::Interface { up: true, .. } => "interface_up",
+            Self::Interface { up: false, .. } => "interface_down",
+            Self::Link { standing: Standing::Up, .. } => "neighbor_up",
+            Self::Link { standing: Standing::Standby, .. } => "neighbor_standby",
+            Self::Link { standing: Standing::Down, .. } => "neighbor_down",
+            Self::Bfd { up: true, .. } => "bfd_up",
+            Self::Bfd { up: false, .. } => "bfd_down",
+            Self::Resolution { resolved: true, .. } => "neighbor_resolved",
+            Self::Resolution { resolved: false, .. } => "neighbor_unresolved",
+            Self::Service { in_service: true, .. } => "in_service",
+            Self::Service { in_service: false, .. } => "out_of_service",
+            Self::Reloaded => "reloaded",
+            Self::ReloadFailed => "reload_failed",
+        }
+    }
+
+    fn is_bad_news(&self) -> bool {
+        matches!(
+            self,
+            Self::Interface { up: false, .. }
+                | Self::Link { standing: Standing::Down, .. }
+                | Self::Bfd { up: false, .. }
+                | Self::Resolution { resolved: false, .. }
+                | Self::ReloadFailed
+        )
+    }
+}
+
+impl fmt::Display for Happening {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let state = |up: &bool| if *up { "up" } else { "down" };
+        match self {
+            Self::Interface { name, up } => write!(out, "interface {name:?} is {}", state(up)),
+            Self::Link { neighbor, interface, standing } => {
+                write!(out, "neighbour {neighbor} on {interface:?} is {standing}")
+            }
+            Self::Bfd { neighbor, interface, up } => {
+                write!(out, "BFD with {neighbor} on {interface:?} is {}", state(up))
+            }
+            Self::Resolution { neighbor, interface, resolved } => {
+                write!(
+                    out,
+                    "neighbour {neighbor} on {interface:?} is {}resolved",
+                    if *resolved { "" } else { "un" }
+                )
+            }
+            Self::Service { target, in_service } => {
+                write!(out, "{target} is {} service", if *in_service { "in" } else { "out of" })
+            }
+            Self::Reloaded => out.write_str("the configuration is reloaded"),
+            Self::ReloadFailed => out.write_str("the reload failed"),
+        }
+    }
+}
+
+#[derive(Default)]
+pub struct Events(Mutex<Record>);
+
+#[derive(Default)]
+struct Record {
+    latest: VecDeque<Event>,
+    counts: BTreeMap<&'static str, u64>,
+}
+
+impl Events {
+    pub fn record(&self, happening: Happening, cause: impl Into<String>) {
+        let event = Event { time: SystemTime::now(), happening, cause: cause.into() };
+        if event.happening.is_bad_news() {
+            tracing::warn!("{}: {}", event.happening, event.cause);
+        } else {
+            tracing::info!("{}: {}", event.happening, event.cause);
+        }
+        let mut record = lock(&self.0);
+        *record.counts.entry(event.happening.kind()).or_default() += 1;
+        if record.latest.len() == KEPT {
+            record.latest.pop_front();
+        }
+        record.latest.push_back(event);
+    }
+
+    /// How many there have been of each kind.
+    pub fn counts(&self) -> BTreeMap<&'static str, u64> {
+        lock(&self.0).counts.clone()
+    }
+}

@@ -1,0 +1,129 @@
+//! The running router, apart from its packets.
+//!
+//! Two threads share the work, so that neither waits for the other. The caller of [`Router::reload`]
+//! validates and compiles, which takes time that grows with the tables. The monitor follows the
+//! links and publishes every snapshot, in time that does not.
+
+mod carrier;
+mod events;
+mod hints;
+mod host_io;
+mod ledger;
+mod links;
+mod monitor;
+mod reload;
+mod status;
+mod watch;
+
+use std::path::PathBuf;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+
+use anyhow::{Result, bail};
+use bier::{Standing, Tables};
+use bierd_config::{Config, Source};
+use dpdk::Pool;
+
+pub use self::events::Events;
+pub use self::hints::Hints;
+pub use self::host_io::HostIo;
+pub use self::ledger::Ledger;
+pub use self::links::{Links, Target};
+use self::monitor::Monitor;
+pub use self::status::Status;
+pub use self::watch::Watcher;
+use crate::dataplane::{self, Environment, Generation, OpenPort, Shared, Workers};
+
+/// A router that forwards. Dropping it stops it, and returns every buffer.
+pub struct Router {
+    // The order is that of stopping: the monitor's last frames still need the workers.
+    monitor: Monitor,
+    _workers: Workers,
+    shared: Arc<Shared>,
+    ports: Arc<[OpenPort]>,
+    pools: Vec<(u32, Pool)>,
+    cpus: Vec<usize>,
+    ledger: Ledger,
+    events: Arc<Events>,
+    path: PathBuf,
+    /// The file as it was last loaded. The lock lets one change through at a time.
+    source: Mutex<Source>,
+}
+
+impl Router {
+    /// Opens the ports of `config`, which was read from `source`, and starts a worker on each CPU.
+    pub fn start(
+        environment: &mut Environment,
+        source: Source,
+        config: Config,
+        cpus: &[usize],
+    ) -> Result<Self> {
+        let (ports, queues) = OpenPort::open_all(environment, &config, cpus.len())?;
+        let ports: Arc<[OpenPort]> = ports.into();
+        let events = Arc::new(Events::default());
+        let generation = compile(config, &ports, cpus.len());
+        let carriers = ports.iter().map(carrier::at_start).collect();
+        let links = Links::new(Arc::clone(&generation), &ports, carriers, Arc::clone(&events));
+        let (shared, workers) =
+            dataplane::wire(environment, &ports, queues, links.snapshot(), cpus.len())?;
+        let workers = Workers::spawn(environment.eal, &shared, workers, cpus)?;
+        Ok(Self {
+            monitor: Monitor::spawn(links, &shared, &ports)?,
+            _workers: workers,
+            shared,
+            ports,
+            pools: environment.pools(),
+            cpus: cpus.to_vec(),
+            ledger: Ledger::new(generation),
+            events,
+            path: source.path().into(),
+            source: Mutex::new(source),
+        })
+    }
+
+    /// The configuration that is in force.
+    pub fn generation(&self) -> Arc<Generation> {
+        Arc::clone(&self.shared.snapshot.load().generation)
+    }
+
+    /// Its state and its counters, as they are now.
+    pub fn status(&self) -> Result<Status> {
+        let links = self.monitor.ask(|links| links.status())?;
+        Ok(Status::gather(
+            links,
+            &self.ledger,
+            &self.events,
+            &self.shared,
+            &self.ports,
+            &self.pools,
+            &self.cpus,
+        ))
+    }
+
+    /// Takes an interface or a neighbour out of service, or puts it back. Returns when the workers know.
+    pub fn set_in_service(&self, name: &str, in_service: bool) -> Result<Target> {
+        let Some(target) = Target::find(self.generation().tables.config(), name) else {
+            bail!("{name:?} is neither an interface nor a neighbour's address");
+        };
+        let (changed, limit) =
+            (target.clone(), if in_service { Standing::Up } else { Standing::Standby });
+        self.monitor.ask(move |links| links.limit(changed, limit))?;
+        self.shared.wait_for_workers();
+        Ok(target)
+    }
+
+    /// The chores that are due a few times a second.
+    pub fn tidy(&self, hints: &mut Hints) {
+        self.ledger.retire_unused();
+        hints.log(&self.ledger);
+    }
+}
+
+pub fn compile(config: Config, ports: &[OpenPort], workers: usize) -> Arc<Generation> {
+    let facts: Vec<_> = ports.iter().map(|port| port.facts).collect();
+    Generation::new(Tables::compile(config, &facts), workers)
+}
+
+/// A panic aborts the process, so no lock is ever poisoned.
+fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}

@@ -1,0 +1,188 @@
+//! The thread that follows the links, runs the host stack, and publishes each snapshot.
+
+use std::sync::{Arc, mpsc};
+use std::thread::JoinHandle;
+use std::time::{Duration, Instant};
+
+use anyhow::{Context, Result};
+
+use super::{HostIo, Links, carrier};
+use crate::dataplane::{OpenPort, Shared, Snapshot};
+
+/// How long the thread sleeps when nothing wakes it. Ports without link events are polled as often.
+const TICK: Duration = Duration::from_millis(4);
+/// A thread that has not run for this long was stalled, and may have BFD packets waiting.
+const STALL: Duration = Duration::from_millis(8);
+
+enum Order {
+    Run(Box<dyn FnOnce(&mut Watch) + Send>),
+    Carrier(usize, bool),
+    Stop,
+}
+
+/// The handle of the thread. Dropping it says goodbye to the BFD peers, and ends the thread.
+pub struct Monitor {
+    orders: mpsc::Sender<Order>,
+    thread: Option<JoinHandle<()>>,
+    shared: Arc<Shared>,
+}
+
+impl Monitor {
+    pub fn spawn(links: Links, shared: &Arc<Shared>, ports: &Arc<[OpenPort]>) -> Result<Self> {
+        let (orders, inbox) = mpsc::channel();
+        let now = Instant::now();
+        let watcher = Watch {
+            links,
+            host_io: HostIo::new(shared),
+            shared: Arc::clone(shared),
+            ports: Arc::clone(ports),
+            replaced: Vec::new(),
+            progress: shared.workers.iter().map(|_| (0, now)).collect(),
+            full_bursts: vec![0; ports.len()],
+            last_turn: now,
+            last_poll: now,
+        };
+        let thread = std::thread::Builder::new()
+            .name("bierd-monitor".into())
+            .spawn(move || watcher.run(&inbox))?;
+        let handle = thread.thread().clone();
+        shared.host_doorbell.belongs_to(&handle);
+        dpdk::wake_on_link_events(handle.clone());
+        let monitor =
+            Self { orders: orders.clone(), thread: Some(thread), shared: Arc::clone(shared) };
+
+        let alive = Arc::downgrade(shared);
+        carrier::watch(ports, move |change| {
+            if let Some((port, up)) = change {
+                let _ = orders.send(Order::Carrier(port, up));
+                handle.unpark();
+            }
+            alive.strong_count() > 0
+        })
+        .context("cannot follow the Linux interfaces")?;
+        Ok(monitor)
+    }
+
+    /// Runs `job` on the thread, and returns its result once any change is published.
+    pub fn ask<T: Send + 'static>(
+        &self,
+        job: impl FnOnce(&mut Links) -> T + Send + 'static,
+    ) -> Result<T> {
+        let (answer, answered) = mpsc::channel();
+        self.send(Order::Run(Box::new(move |watch| {
+            let result = job(&mut watch.links);
+            watch.publish(Instant::now());
+            let _ = answer.send(result);
+        })));
+        answered.recv().context("the router is stopping")
+    }
+
+    fn send(&self, order: Order) {
+        let _ = self.orders.send(order);
+        self.shared.host_doorbell.ring();
+    }
+}
+
+impl Drop for Monitor {
+    fn drop(&mut self) {
+        self.send(Order::Stop);
+        let _ = self.thread.take().map(JoinHandle::join);
+    }
+}
+
+struct Watch {
+    links: Links,
+    host_io: HostIo,
+    shared: Arc<Shared>,
+    ports: Arc<[OpenPort]>,
+    /// Snapshots that a worker may still hold. We keep them so that it is never the last to.
+    replaced: Vec<Arc<Snapshot>>,
+    /// For each worker, its count of rounds and when we saw that change.
+    progress: Vec<(u64, Instant)>,
+    /// For each port, as last seen.
+    full_bursts: Vec<u64>,
+    last_turn: Instant,
+    last_poll: Instant,
+}
+
+impl Watch {
+    fn run(mut self, inbox: &mpsc::Receiver<Order>) {
+        crate::cpus::prefer_thread();
+        loop {
+            for order in inbox.try_iter() {
+                match order {
+                    Order::Run(job) => job(&mut self),
+                    Order::Carrier(port, up) => {
+                        self.links.set_carrier(port, up, Instant::now());
+                        self.publish(Instant::now());
+                    }
+                    Order::Stop => {
+                        self.links.host.shut_down(Instant::now());
+                        return self.host_io.send(&mut self.links);
+                    }
+                }
+            }
+            self.turn(Instant::now());
+            let until_due = self
+                .links
+                .host
+                .next_deadline()
+                .map(|due| due.saturating_duration_since(Instant::now()));
+            std::thread::park_timeout(until_due.map_or(TICK, |time| time.min(TICK)));
+        }
+    }
+
+    fn turn(&mut self, now: Instant) {
+        self.poll_links(now);
+        self.host_io.receive(&mut self.links, now);
+        self.excuse_silence(now);
+        self.links.host.tick(now);
+        self.publish(now);
+        self.host_io.send(&mut self.links);
+        self.replaced.retain(|snapshot| Arc::strong_count(snapshot) > 1);
+    }
+
+    fn publish(&mut self, now: Instant) {
+        if self.links.update(now) {
+            self.replaced.push(self.shared.snapshot.swap(Arc::new(self.links.snapshot())));
+        }
+    }
+
+    /// A port with link events answers from memory, so it is asked whenever we are woken.
+    fn poll_links(&mut self, now: Instant) {
+        let due = now - self.last_poll >= TICK;
+        if due {
+            self.last_poll = now;
+        }
+        for (index, port) in self.ports.iter().enumerate() {
+            if port.linux.is_none() && (due || port.device.has_link_events()) {
+                self.links.set_carrier(index, port.device.link_up(), now);
+            }
+        }
+    }
+
+    /// BFD packets that we were too busy to read, or that a full queue lost, are not the peer's fault.
+    fn excuse_silence(&mut self, now: Instant) {
+        let mut deaf = [now - std::mem::replace(&mut self.last_turn, now) > STALL; dpdk::MAX_PORTS];
+        for (worker, (rounds, since)) in self.shared.workers.iter().zip(&mut self.progress) {
+            if now - *since > STALL {
+                worker.rx_ports.iter().for_each(|&port| deaf[port] = true);
+            }
+            if worker.rounds.get() != *rounds {
+                (*rounds, *since) = (worker.rounds.get(), now);
+            }
+        }
+        for (port, seen) in self.full_bursts.iter_mut().enumerate() {
+            let bursts =
+                self.shared.workers.iter().map(|worker| worker.full_bursts[port].get()).sum();
+            deaf[port] |= std::mem::replace(seen, bursts) != bursts;
+        }
+        if deaf.contains(&true) {
+            let generation = Arc::clone(self.links.generation());
+            let interfaces = generation.tables.config().interfaces.iter().enumerate();
+            interfaces
+                .filter(|(_, it)| deaf[it.port])
+                .for_each(|(index, _)| self.links.host.excuse_silence(index, now));
+        }
+    }
+}

@@ -1,0 +1,79 @@
+//! The router at one moment, for those who report on it.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+use std::time::Duration;
+
+use bier::{CounterKey, Health, Standing};
+use bierd_config::Config;
+use bierd_host::BfdStatus;
+use dpdk::Pool;
+
+use super::{Events, Ledger};
+use crate::dataplane::{Generation, OpenPort, Shared};
+
+pub struct Status {
+    pub links: LinksStatus,
+    pub counters: BTreeMap<CounterKey, u64>,
+    /// How many there have been of each kind.
+    pub events: BTreeMap<&'static str, u64>,
+    /// For each port, the frames that its device lost before a worker could take them.
+    pub missed: Vec<u64>,
+    pub pools: Vec<PoolStatus>,
+    pub workers: Vec<WorkerStatus>,
+}
+
+/// Its indices are those of `generation`.
+pub struct LinksStatus {
+    pub generation: Arc<Generation>,
+    /// `Standby` is an interface that is out of service.
+    pub interfaces: Vec<Standing>,
+    pub health: Health,
+    /// For each link.
+    pub bfd: Vec<Option<BfdStatus>>,
+}
+
+pub struct PoolStatus {
+    pub numa_node: u32,
+    pub in_use: u32,
+    pub capacity: u32,
+}
+
+pub struct WorkerStatus {
+    pub cpu: Option<usize>,
+    pub busy: Duration,
+}
+
+impl Status {
+    pub fn gather(
+        links: LinksStatus,
+        ledger: &Ledger,
+        events: &Events,
+        shared: &Shared,
+        ports: &[OpenPort],
+        pools: &[(u32, Pool)],
+        cpus: &[usize],
+    ) -> Self {
+        let pool = |&(numa_node, pool): &(u32, Pool)| PoolStatus {
+            numa_node,
+            in_use: pool.in_use(),
+            capacity: pool.capacity(),
+        };
+        let workers = shared.workers.iter().enumerate().map(|(index, worker)| WorkerStatus {
+            cpu: cpus.get(index).copied(),
+            busy: Duration::from_nanos(worker.busy_nanoseconds.get()),
+        });
+        Self {
+            links,
+            counters: ledger.totals(),
+            events: events.counts(),
+            missed: ports.iter().map(|port| port.device.missed()).collect(),
+            pools: pools.iter().map(pool).collect(),
+            workers: workers.collect(),
+        }
+    }
+
+    pub fn config(&self) -> &Config {
+        self.links.generation.tables.config()
+    }
+}

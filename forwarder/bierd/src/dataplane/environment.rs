@@ -1,0 +1,206 @@
+//! Starting DPDK with the memory that a configuration needs.
+
+use std::collections::BTreeMap;
+use std::collections::btree_map::Entry;
+use std::sync::{Mutex, PoisonError};
+
+use anyhow::{Context, Result, bail};
+use bierd_config::{Config, Device, Hugepages};
+use dpdk::{Batch, Eal, Pool};
+
+use super::ports::{DESCRIPTORS, FRAME_OVERHEAD};
+use super::{host_queues, wiring};
+
+const MEGABYTE: u64 = 1 << 20;
+
+/// What DPDK last complained of. Its functions return little more than "failed".
+static COMPLAINTS: Mutex<Vec<String>> = Mutex::new(Vec::new());
+
+/// DPDK, and a pool of buffers for each NUMA node that has a port.
+pub struct Environment {
+    pub eal: Eal,
+    pub hugepages: bool,
+    /// The bytes in one buffer.
+    pub room: u16,
+    buffers: u32,
+    pools: BTreeMap<u32, Pool>,
+}
+
+impl Environment {
+    /// Starts DPDK for a router with this many workers. DPDK's own threads stay on `control_cpus`.
+    pub fn for_router(config: &Config, workers: usize, control_cpus: &[usize]) -> Result<Self> {
+        let mtu = config.interfaces.iter().map(|interface| interface.mtu).max().unwrap_or(0);
+        let (room, buffers) =
+            (room_for(mtu), config.dataplane.buffers.unwrap_or_else(|| buffers(config, workers)));
+        let (needed, free) = (megabytes(buffers, room), free_hugepage_megabytes());
+        let hugepages = match config.dataplane.hugepages {
+            Hugepages::Required if free < needed => bail!(
+                "`dataplane.hugepages` is \"required\", but {free} MB of hugepages are free and {needed} MB are needed; \
+                 reserve them with `sysctl vm.nr_hugepages={}`",
+                needed.div_ceil(2)
+            ),
+            Hugepages::Required | Hugepages::Auto => free >= needed,
+            Hugepages::Off => false,
+        };
+        let pci = config.ports.iter().filter_map(|port| match &port.device {
+            Device::Pci(device) => Some(format!("--allow={device}")),
+            Device::Virtual(_) | Device::Linux(_) => None,
+        });
+        let mut arguments: Vec<_> = pci.collect();
+        let given = &config.dataplane.eal_args;
+        if arguments.is_empty() && !has_option(given, &["-a", "--allow", "-b", "--block"]) {
+            arguments.push("--no-pci".into());
+        }
+        if !has_option(given, &["-c", "-l", "--lcores"]) {
+            let cpus: Vec<_> = control_cpus.iter().map(usize::to_string).collect();
+            arguments.push(format!("--lcores=0@({})", cpus.join(",")));
+        }
+        arguments.extend_from_slice(given);
+        Self::start(arguments, hugepages && !has_option(given, &["--no-huge"]), room, buffers)
+    }
+
+    /// Starts DPDK in ordinary memory, for virtual devices alone.
+    pub fn without_hardware(mtu: u16, buffers: u32) -> Result<Self> {
+        let cpu = crate::cpus::allowed()?.first().copied().unwrap_or(0);
+        Self::start(
+            vec!["--no-pci".into(), format!("--lcores=0@{cpu}")],
+            false,
+            room_for(mtu),
+            buffers,
+        )
+    }
+
+    fn start(mut arguments: Vec<String>, hugepages: bool, room: u16, buffers: u32) -> Result<Self> {
+        // Newer releases refuse an option that is given twice.
+        let mut unless_given = |names: &[&str], argument: &str| {
+            if !has_option(&arguments, names) {
+                arguments.insert(0, argument.into());
+            }
+        };
+        unless_given(&["--log-level"], "--log-level=*:warning");
+        unless_given(&["--telemetry", "--no-telemetry"], "--no-telemetry");
+        // With no files and no sockets of DPDK's, any number of instances can run and none leaves litter.
+        let shares_nothing = if hugepages { "--in-memory" } else { "--no-shconf" };
+        unless_given(
+            &["--in-memory", "--no-shconf", "--file-prefix", "--huge-dir"],
+            shares_nothing,
+        );
+        if !hugepages {
+            unless_given(&["--no-huge"], "--no-huge");
+            unless_given(&["-m", "--socket-mem"], &format!("-m{}", megabytes(buffers, room)));
+        }
+        tracing::debug!("starting DPDK with {}", arguments.join(" "));
+        let eal = explained(|| Eal::start(&arguments, remember))?;
+        Ok(Self { eal, hugepages, room, buffers, pools: BTreeMap::new() })
+    }
+
+    /// The pool for a port on this node. Without hugepages, DPDK knows of one node only.
+    pub fn pool(&mut self, numa_node: Option<u32>) -> Result<Pool> {
+        let node = numa_node.filter(|_| self.hugepages);
+        if let (None, Some(&any)) = (node, self.pools.values().next()) {
+            return Ok(any);
+        }
+        Ok(match self.pools.entry(node.unwrap_or(0)) {
+            Entry::Occupied(pool) => *pool.get(),
+            Entry::Vacant(place) => {
+                let pool = explained(|| Pool::new(self.eal, self.buffers, self.room, node));
+                let advice =
+                    "reserve more hugepages on the ports' NUMA nodes, or lower `dataplane.buffers`";
+                *place.insert(pool.with_context(|| {
+                    format!("no memory for {} buffers ({advice})", self.buffers)
+                })?)
+            }
+        })
+    }
+
+    /// Each pool, with its NUMA node.
+    pub fn pools(&self) -> Vec<(u32, Pool)> {
+        self.pools.iter().map(|(&node, &pool)| (node, pool)).collect()
+    }
+}
+
+/// Adds to a failure the first thing that DPDK logged on the way to it, which is usually the cause.
+pub fn explained<T>(attempt: impl FnOnce() -> Result<T, dpdk::Error>) -> Result<T> {
+    let take = || std::mem::take(&mut *COMPLAINTS.lock().unwrap_or_else(PoisonError::into_inner));
+    take();
+    attempt().map_err(|error| match take().first() {
+        Some(cause) => anyhow::anyhow!("{error} (DPDK says: {cause})"),
+        None => error.into(),
+    })
+}
+
+fn remember(line: &str) {
+    const KEPT: usize = 8;
+    tracing::debug!("DPDK: {line}");
+    let mut complaints = COMPLAINTS.lock().unwrap_or_else(PoisonError::into_inner);
+    if complaints.len() < KEPT && !line.contains("Detected") && !line.contains("Selected") {
+        complaints.push(line.trim().into());
+    }
+}
+
+fn has_option(arguments: &[String], names: &[&str]) -> bool {
+    arguments.iter().any(|argument| names.iter().any(|name| argument.starts_with(name)))
+}
+
+/// 2 KB or whole pages, which is what the rings of `net_af_packet` can be cut into.
+fn room_for(mtu: u16) -> u16 {
+    let needed = mtu + FRAME_OVERHEAD;
+    if needed <= 2048 { 2048 } else { needed.next_multiple_of(4096) }
+}
+
+/// Enough for every queue, ring and cache to be full at once, so that one blocked port starves no other.
+fn buffers(config: &Config, workers: usize) -> u32 {
+    const SPARE: u32 = 2048;
+    const COPYING_DRIVERS: [&str; 3] = ["net_af_packet", "net_memif", "net_null"];
+    let workers = workers as u32;
+    let for_port = |port: &bierd_config::Port| {
+        let queues = port.queues.map_or(workers, u32::from);
+        let in_device = match &port.device {
+            Device::Linux(_) => 0,
+            Device::Virtual(name)
+                if COPYING_DRIVERS.iter().any(|driver| name.starts_with(driver)) =>
+            {
+                0
+            }
+            Device::Virtual(name) if name.starts_with("net_af_xdp") => queues * 8192,
+            Device::Virtual(_) | Device::Pci(_) => queues * 2 * u32::from(DESCRIPTORS),
+        };
+        let rings = u32::from(workers > 1) + if port.spread { workers } else { 0 };
+        in_device
+            + rings * wiring::RING_SIZE
+            + host_queues::BUFFERS
+            + workers * 2 * Batch::CAPACITY as u32
+    };
+    SPARE + workers * Pool::THREAD_CACHE + config.ports.iter().map(for_port).sum::<u32>()
+}
+
+fn megabytes(buffers: u32, room: u16) -> u64 {
+    const FOR_DEVICES: u64 = 48;
+    const AROUND_A_BUFFER: u64 = 512;
+    let pool = u64::from(buffers) * (u64::from(room) + AROUND_A_BUFFER);
+    FOR_DEVICES + (pool + pool / 8).div_ceil(MEGABYTE)
+}
+
+fn free_hugepage_megabytes() -> u64 {
+    let free = |size: std::fs::DirEntry| {
+        let kilobytes: u64 = size
+            .file_name()
+            .to_str()?
+            .strip_prefix("hugepages-")?
+            .strip_suffix("kB")?
+            .parse()
+            .ok()?;
+        let pages: u64 = std::fs::read_to_string(size.path().join("free_hugepages"))
+            .ok()?
+            .trim()
+            .parse()
+            .ok()?;
+        Some(pages * kilobytes / 1024)
+    };
+    std::fs::read_dir("/sys/kernel/mm/hugepages")
+        .into_iter()
+        .flatten()
+        .flatten()
+        .filter_map(free)
+        .sum()
+}

@@ -1,0 +1,60 @@
+//! What a worker does between rounds, and how much of its time is work.
+
+use std::time::{Duration, Instant};
+
+use bierd_config::Idle;
+
+use super::shared::Tally;
+
+/// A gap shorter than this is not worth a system call.
+const SPIN: Duration = Duration::from_micros(20);
+/// A queue of 1024 descriptors takes this long to fill at 2 million frames a second.
+const LONGEST_SLEEP: Duration = Duration::from_micros(400);
+/// While there is work, the clock is read only this often.
+const ROUNDS_PER_READING: u32 = 256;
+
+pub struct Pacer {
+    /// The time up to which everything has been accounted for.
+    accounted: Instant,
+    last_work: Instant,
+    busy_rounds: u32,
+}
+
+impl Pacer {
+    pub fn new() -> Self {
+        let now = Instant::now();
+        Self { accounted: now, last_work: now, busy_rounds: 0 }
+    }
+
+    /// After a round that moved packets. True now and then, when there is time for a chore.
+    #[inline]
+    pub fn worked(&mut self, busy: &Tally) -> bool {
+        self.busy_rounds += 1;
+        let due = self.busy_rounds == ROUNDS_PER_READING;
+        if due {
+            self.account(busy);
+        }
+        due
+    }
+
+    /// After a round that did not. The sleep grows with the silence, and a doorbell ends it.
+    pub fn rest(&mut self, idle: Idle, busy: &Tally) {
+        self.account(busy);
+        let silence = self.accounted - self.last_work;
+        if idle == Idle::Adaptive && silence > SPIN {
+            std::thread::park_timeout((silence / 4).min(LONGEST_SLEEP));
+            self.accounted = Instant::now();
+        } else {
+            std::hint::spin_loop();
+        }
+    }
+
+    fn account(&mut self, busy: &Tally) {
+        let now = Instant::now();
+        if std::mem::take(&mut self.busy_rounds) > 0 {
+            busy.add((now - self.accounted).as_nanos() as u64);
+            self.last_work = now;
+        }
+        self.accounted = now;
+    }
+}

@@ -1,0 +1,122 @@
+//! What the workers and the control threads both see.
+
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
+use std::sync::{Arc, OnceLock};
+use std::thread::Thread;
+use std::time::{Duration, Instant};
+
+use arc_swap::ArcSwap;
+use bier::{Adjacencies, Counters, Tables};
+use crossbeam_utils::CachePadded;
+
+use super::host_queues::HostQueues;
+
+/// One compiled configuration, and what has been counted under it.
+pub struct Generation {
+    pub tables: Tables,
+    /// One set for each worker, and the last for the host stack.
+    counters: Vec<Counters>,
+}
+
+impl Generation {
+    pub fn new(tables: Tables, workers: usize) -> Arc<Self> {
+        Arc::new(Self { counters: (0..=workers).map(|_| tables.new_counters()).collect(), tables })
+    }
+
+    pub fn worker_counters(&self, worker: usize) -> &Counters {
+        &self.counters[worker]
+    }
+
+    pub fn host_counters(&self) -> &Counters {
+        &self.counters[self.counters.len() - 1]
+    }
+
+    /// Each counter's sum over all threads, in the order of `Tables::counter_keys`.
+    pub fn sums(&self) -> Vec<u64> {
+        let mut sums = vec![0; self.tables.counter_keys().len()];
+        for counters in &self.counters {
+            sums.iter_mut().zip(counters.values()).for_each(|(sum, value)| *sum += value);
+        }
+        sums
+    }
+}
+
+/// All that a worker forwards by. It never changes: a new one takes its place.
+pub struct Snapshot {
+    pub generation: Arc<Generation>,
+    pub adjacencies: Adjacencies,
+}
+
+pub struct Shared {
+    pub snapshot: Arc<ArcSwap<Snapshot>>,
+    pub workers: Vec<CachePadded<WorkerState>>,
+    /// For each port.
+    pub host_queues: Vec<HostQueues>,
+    /// Wakes the thread of the host stack.
+    pub host_doorbell: CachePadded<Doorbell>,
+    pub stopping: AtomicBool,
+}
+
+impl Shared {
+    /// Waits until each worker has begun a round since the call, and so has the latest snapshot.
+    pub fn wait_for_workers(&self) {
+        const PATIENCE: Duration = Duration::from_secs(2);
+        let deadline = Instant::now() + PATIENCE;
+        let wanted: Vec<_> = self.workers.iter().map(|worker| worker.rounds.get() + 2).collect();
+        for (worker, wanted) in self.workers.iter().zip(wanted) {
+            while worker.rounds.get() < wanted && Instant::now() < deadline {
+                worker.doorbell.ring();
+                std::thread::sleep(Duration::from_micros(50));
+            }
+        }
+    }
+}
+
+/// What one worker tells of itself.
+pub struct WorkerState {
+    /// Rounds over all its queues, with or without packets.
+    pub rounds: Tally,
+    pub busy_nanoseconds: Tally,
+    /// For each port, the bursts that were full: more frames may have been waiting, or lost.
+    pub full_bursts: [Tally; dpdk::MAX_PORTS],
+    /// The ports that it receives from.
+    pub rx_ports: Vec<usize>,
+    pub doorbell: Doorbell,
+}
+
+/// A counter that only one thread adds to.
+#[derive(Default)]
+pub struct Tally(AtomicU64);
+
+impl Tally {
+    pub fn add(&self, amount: u64) {
+        self.0.store(self.0.load(Ordering::Relaxed).wrapping_add(amount), Ordering::Release);
+    }
+
+    pub fn get(&self) -> u64 {
+        self.0.load(Ordering::Acquire)
+    }
+}
+
+/// Tells a thread that there is work in its queues, and wakes it if it is parked.
+#[derive(Default)]
+pub struct Doorbell {
+    rung: AtomicBool,
+    thread: OnceLock<Thread>,
+}
+
+impl Doorbell {
+    pub fn belongs_to(&self, thread: &Thread) {
+        let _ = self.thread.set(thread.clone());
+    }
+
+    pub fn ring(&self) {
+        self.rung.store(true, Ordering::Release);
+        self.thread.get().inspect(|thread| thread.unpark());
+    }
+
+    /// Whether it was rung since the last call.
+    pub fn answer(&self) -> bool {
+        self.rung.load(Ordering::Relaxed) && self.rung.swap(false, Ordering::Acquire)
+    }
+}

@@ -1,0 +1,146 @@
+//! Which worker gets which queue.
+
+use std::sync::Arc;
+
+use anyhow::Result;
+use arc_swap::{ArcSwap, Cache};
+use bierd_config::PortIndex;
+use crossbeam_utils::CachePadded;
+use dpdk::{Batch, Eal, Queues, Ring, RxQueue, Stash, TxQueue};
+
+use super::host_queues::HostQueues;
+use super::inlet::{Inlet, Source, Spreader};
+use super::io::Supplies;
+use super::outlet::{Outlet, Relay, Sink};
+use super::shared::WorkerState;
+use super::{Environment, OpenPort, Shared, Snapshot, Worker};
+
+/// The slots in a ring between two workers.
+pub const RING_SIZE: u32 = 2048;
+
+/// One worker's ends of all ports.
+#[derive(Default)]
+struct Ends {
+    inlets: Vec<Inlet>,
+    outlets: Vec<Outlet>,
+    relays: Vec<Relay>,
+    host_relays: Vec<Relay>,
+}
+
+/// Makes `count` workers, and deals the ports' queues out to them in turn.
+pub fn wire(
+    environment: &mut Environment,
+    ports: &[OpenPort],
+    queues: Vec<Queues>,
+    snapshot: Snapshot,
+    count: usize,
+) -> Result<(Arc<Shared>, Vec<Worker>)> {
+    let (eal, config) = (environment.eal, snapshot.generation.tables.config());
+    let mut all: Vec<Ends> = (0..count).map(|_| Ends::default()).collect();
+    let mut host_queues = Vec::new();
+    let mut turn = 0;
+    for (port, Queues { rx, tx }) in queues.into_iter().enumerate() {
+        let first = turn % count;
+        turn += rx.len();
+        deal_rx(eal, &mut all, port, first, rx, config.ports[port].spread)?;
+        deal_tx(eal, &mut all, port, first, tx)?;
+        let queues = HostQueues::new(eal, first, ports[port].pool)?;
+        all[first].host_relays.push(Relay::new(port, Arc::clone(&queues.outbound)));
+        host_queues.push(queues);
+    }
+    let shared = Arc::new(Shared {
+        snapshot: Arc::new(ArcSwap::from_pointee(snapshot)),
+        workers: all.iter().map(Ends::state).map(CachePadded::new).collect(),
+        host_queues,
+        host_doorbell: CachePadded::default(),
+        stopping: false.into(),
+    });
+    let any_pool = environment.pool(None)?;
+    let worker = |(index, Ends { inlets, outlets, relays, host_relays }): (usize, Ends)| {
+        let pool = inlets.first().map_or(any_pool, |inlet| ports[inlet.port].pool);
+        Worker {
+            index,
+            snapshot: Cache::new(Arc::clone(&shared.snapshot)),
+            shared: Arc::clone(&shared),
+            inlets,
+            relays,
+            host_relays,
+            host_relays_busy: false,
+            supplies: Supplies {
+                stash: Stash::new(pool),
+                outlets,
+                spent: Batch::default(),
+                punted: false,
+            },
+            burst: Batch::default(),
+        }
+    };
+    let workers = all.into_iter().enumerate().map(worker).collect();
+    Ok((shared, workers))
+}
+
+impl Ends {
+    fn state(&self) -> WorkerState {
+        let mut rx_ports: Vec<_> = self.inlets.iter().map(|inlet| inlet.port).collect();
+        rx_ports.dedup();
+        WorkerState {
+            rounds: Default::default(),
+            busy_nanoseconds: Default::default(),
+            full_bursts: std::array::from_fn(|_| Default::default()),
+            doorbell: Default::default(),
+            rx_ports,
+        }
+    }
+}
+
+fn deal_rx(
+    eal: Eal,
+    all: &mut [Ends],
+    port: PortIndex,
+    first: usize,
+    queues: Vec<RxQueue>,
+    spread: bool,
+) -> Result<()> {
+    let count = all.len();
+    let lanes = if spread && count > 1 { count } else { 0 };
+    let rings =
+        (0..lanes).map(|_| Ok(Arc::new(Ring::new(eal, RING_SIZE)?))).collect::<Result<Vec<_>>>()?;
+    for (ends, ring) in all.iter_mut().zip(&rings) {
+        ends.inlets.push(Inlet { port, source: Source::Share(Arc::clone(ring)) });
+    }
+    for (queue, worker) in queues.into_iter().zip((0..count).cycle().skip(first)) {
+        let others = rings
+            .iter()
+            .enumerate()
+            .map(|(other, ring)| (other != worker).then(|| Arc::clone(ring)));
+        let source = if rings.is_empty() {
+            Source::Queue(queue)
+        } else {
+            Source::Spread(queue, Spreader::new(others))
+        };
+        all[worker].inlets.push(Inlet { port, source });
+    }
+    Ok(())
+}
+
+/// The workers that are left without a queue send through the `first`.
+fn deal_tx(
+    eal: Eal,
+    all: &mut [Ends],
+    port: PortIndex,
+    first: usize,
+    queues: Vec<TxQueue>,
+) -> Result<()> {
+    let mut in_turn = (0..all.len()).cycle().skip(first).take(all.len()).peekable();
+    for (queue, worker) in queues.into_iter().zip(&mut in_turn) {
+        all[worker].outlets.push(Outlet::new(Sink::Queue(queue)));
+    }
+    if in_turn.peek().is_some() {
+        let ring = Arc::new(Ring::new(eal, RING_SIZE)?);
+        in_turn.for_each(|worker| {
+            all[worker].outlets.push(Outlet::new(Sink::Relay(Arc::clone(&ring))))
+        });
+        all[first].relays.push(Relay::new(port, ring));
+    }
+    Ok(())
+}

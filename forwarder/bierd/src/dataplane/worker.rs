@@ -1,0 +1,128 @@
+//! One worker's loop.
+
+use std::sync::Arc;
+use std::sync::atomic::Ordering;
+
+use arc_swap::{ArcSwap, Cache};
+use bier::{DropReason, Forwarder};
+use bierd_config::PortIndex;
+use dpdk::Batch;
+
+use super::idle::Pacer;
+use super::inlet::{Inlet, Source};
+use super::io::{Frame, Supplies, WorkerIo};
+use super::outlet::Relay;
+use super::shared::{Shared, Snapshot};
+
+pub struct Worker {
+    pub(super) index: usize,
+    pub(super) shared: Arc<Shared>,
+    pub(super) snapshot: Cache<Arc<ArcSwap<Snapshot>>, Arc<Snapshot>>,
+    pub(super) inlets: Vec<Inlet>,
+    /// From the workers that have no queue of their own on a port.
+    pub(super) relays: Vec<Relay>,
+    /// From the host stack. These are looked at only when the doorbell has rung.
+    pub(super) host_relays: Vec<Relay>,
+    pub(super) host_relays_busy: bool,
+    pub(super) supplies: Supplies,
+    pub(super) burst: Batch,
+}
+
+impl Worker {
+    /// Forwards until the router stops.
+    pub(super) fn run(mut self) {
+        let shared = Arc::clone(&self.shared);
+        let state = &shared.workers[self.index];
+        let mut pacer = Pacer::new();
+        while !shared.stopping.load(Ordering::Acquire) {
+            let worked = self.round() > 0;
+            // Waking a thread is a system call, so under load it waits for its own timer instead.
+            if (!worked || pacer.worked(&state.busy_nanoseconds))
+                && std::mem::take(&mut self.supplies.punted)
+            {
+                shared.host_doorbell.ring();
+            }
+            if !worked {
+                self.supplies.stash.release();
+                pacer.rest(
+                    self.snapshot.load().generation.tables.config().dataplane.idle,
+                    &state.busy_nanoseconds,
+                );
+            }
+        }
+        self.relay();
+    }
+
+    /// Takes one burst from each queue and sends all that comes of it. Returns the frames moved.
+    pub fn round(&mut self) -> usize {
+        let mut moved = self.relay();
+        let snapshot = &**self.snapshot.load();
+        let counters = snapshot.generation.worker_counters(self.index);
+        let state = &self.shared.workers[self.index];
+        for Inlet { port, source } in &mut self.inlets {
+            let received = match source {
+                Source::Queue(queue) | Source::Spread(queue, _) => queue.receive(&mut self.burst),
+                Source::Share(ring) => ring.dequeue(&mut self.burst),
+            };
+            if received == 0 {
+                continue;
+            }
+            moved += received;
+            state.full_bursts[*port].add(u64::from(received >= Self::LONG_BURST));
+            if let Source::Spread(_, spreader) = source {
+                let next_header = snapshot.generation.tables.config().ipv6_next_header;
+                counters
+                    .dropped(DropReason::WorkerFull, spreader.spread(&mut self.burst, next_header));
+            }
+            let io = WorkerIo {
+                supplies: &mut self.supplies,
+                counters,
+                host_queues: &self.shared.host_queues,
+            };
+            forward(snapshot, io, *port, &mut self.burst);
+        }
+        if moved > 0 {
+            // Nothing waits for the next round, whose snapshot may have other counters.
+            let waiting = self.supplies.outlets.iter_mut().filter(|outlet| outlet.has_waiting());
+            waiting.for_each(|outlet| outlet.flush(counters));
+            self.supplies.spent.clear();
+        }
+        state.rounds.add(1);
+        moved
+    }
+
+    /// Many drivers give no more than this at a time.
+    const LONG_BURST: usize = 32;
+
+    /// Sends what other threads have left for us.
+    fn relay(&mut self) -> usize {
+        let outlets = &mut self.supplies.outlets;
+        let mut moved = 0;
+        if self.shared.workers[self.index].doorbell.answer() || self.host_relays_busy {
+            moved = self.host_relays.iter_mut().map(|relay| relay.pass_on(outlets)).sum();
+            self.host_relays_busy = moved > 0 || self.host_relays.iter().any(Relay::is_blocked);
+        }
+        moved + self.relays.iter_mut().map(|relay| relay.pass_on(outlets)).sum::<usize>()
+    }
+}
+
+#[inline(never)]
+fn forward(snapshot: &Snapshot, io: WorkerIo<'_>, port: PortIndex, burst: &mut Batch) {
+    let (tables, counters) = (&snapshot.generation.tables, io.counters);
+    let mut forwarder = Forwarder::new(tables, &snapshot.adjacencies, counters, io);
+    while let Some(packet) = burst.pop() {
+        let size = packet.size();
+        let stash = &mut forwarder.io().supplies.stash;
+        match packet.into_frame(stash) {
+            Some(frame) => forwarder.receive(port, Frame(frame)),
+            None => {
+                let reason = if size > stash.pool().room() {
+                    DropReason::MtuExceeded
+                } else {
+                    DropReason::NoBuffer
+                };
+                tables.count_lost(counters, port, size, reason);
+            }
+        }
+    }
+}

@@ -1,0 +1,40 @@
+//! The log, on standard error.
+
+use std::io::{IsTerminal, stderr};
+
+use tracing::Level;
+use tracing_appender::non_blocking::{NonBlockingBuilder, WorkerGuard};
+use tracing_subscriber::fmt;
+
+/// For a command that ends by itself: warnings, as they come.
+pub fn for_command(verbose: bool) {
+    let level = if verbose { Level::DEBUG } else { Level::WARN };
+    fmt()
+        .with_writer(stderr)
+        .with_max_level(level)
+        .with_target(false)
+        .without_time()
+        .with_ansi(has_colors())
+        .init();
+}
+
+/// For the daemon: with times, and through a thread of its own, so that a full pipe cannot hold up a
+/// failover. What is still waiting is written when the result is dropped.
+pub fn for_daemon(verbose: bool) -> WorkerGuard {
+    let level = if verbose { Level::DEBUG } else { Level::INFO };
+    let (writer, guard) = NonBlockingBuilder::default()
+        .buffered_lines_limit(8192)
+        .thread_name("bierd-log")
+        .finish(stderr());
+    fmt()
+        .with_writer(writer)
+        .with_max_level(level)
+        .with_target(false)
+        .with_ansi(has_colors())
+        .init();
+    guard
+}
+
+pub fn has_colors() -> bool {
+    stderr().is_terminal() && std::env::var_os("NO_COLOR").is_none_or(|value| value.is_empty())
+}

@@ -1,0 +1,20 @@
+//! A BIER and BIER-TE multicast router on DPDK.
+
+#![forbid(unsafe_code)]
+
+mod bench;
+mod capture;
+mod cli;
+mod control;
+mod cpus;
+mod daemon;
+mod dataplane;
+mod logging;
+mod management;
+mod netlink;
+mod replay;
+mod synthetic;
+
+fn main() -> std::process::ExitCode {
+    cli::main()
+}

@@ -1,0 +1,66 @@
+//! Captures through the real worker, with a pair of DPDK rings in place of each device.
+
+mod feed;
+mod rig;
+
+use std::os::unix::fs::MetadataExt;
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, Result, bail};
+use bierd_config::{Config, InterfaceIndex};
+
+use self::feed::Feed;
+use self::rig::Rig;
+use crate::capture::Writer;
+use crate::control::{Status, Target};
+use crate::management::metrics;
+
+/// A capture, and where its frames arrive.
+pub struct Input {
+    pub interface: InterfaceIndex,
+    pub path: PathBuf,
+}
+
+/// Writes a capture for each port, and the metrics, to the folder `out`.
+pub fn run(config: Config, inputs: &[Input], down: Vec<Target>, out: &Path) -> Result<Status> {
+    let mut feed = Feed::open(&config, inputs)?;
+    let mut writers = create_outputs(&config, inputs, out)?;
+    let mut rig = Rig::new(config, down)?;
+    // What came before a damaged frame is still written.
+    let outcome = loop {
+        match feed.next() {
+            Ok(Some((port, frame))) => {
+                rig.forward(port, &frame, |port, sent| writers[port].write(frame.time, sent))?
+            }
+            end => break end,
+        }
+    };
+    feed.warn_of_snapped_frames();
+    writers.into_iter().try_for_each(Writer::finish)?;
+    let status = rig.finish();
+    let path = out.join("metrics.prom");
+    std::fs::write(&path, metrics::render(&status)?)
+        .with_context(|| format!("cannot write {}", path.display()))?;
+    outcome.map(|_| status)
+}
+
+fn create_outputs(config: &Config, inputs: &[Input], out: &Path) -> Result<Vec<Writer>> {
+    let path = |port: &bierd_config::Port| {
+        out.join(format!("{}.pcap", config.interfaces[port.interface].name))
+    };
+    let paths: Vec<_> = config.ports.iter().map(path).collect();
+    let identity = |path: &Path| path.metadata().ok().map(|file| (file.dev(), file.ino()));
+    let is_input = |path: &&PathBuf| {
+        identity(path)
+            .is_some_and(|it| inputs.iter().any(|input| identity(&input.path) == Some(it)))
+    };
+    if let Some(path) = paths.iter().find(is_input) {
+        bail!(
+            "{} is an input, and would be overwritten; give --out another folder",
+            path.display()
+        );
+    }
+    std::fs::create_dir_all(out)
+        .with_context(|| format!("cannot make the folder {}", out.display()))?;
+    paths.iter().map(|path| Writer::create(path)).collect()
+}

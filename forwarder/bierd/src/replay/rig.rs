@@ -1,0 +1,157 @@
+//! A router that is stepped by hand, one frame at a time, so that its output is always the same.
+
+use std::sync::Arc;
+use std::time::Instant;
+
+use anyhow::Result;
+use bier::DropReason;
+use bierd_config::{Config, MAX_MTU, PortIndex};
+use dpdk::{Batch, Registration, Ring, Stash};
+
+use crate::capture::Captured;
+use crate::control::{self, Events, Hints, HostIo, Ledger, Links, Status, Target};
+use crate::dataplane::{self, Environment, OpenPort, Shared, Worker};
+
+pub struct Rig {
+    worker: Worker,
+    links: Links,
+    host_io: HostIo,
+    shared: Arc<Shared>,
+    ledger: Ledger,
+    ports: Vec<OpenPort>,
+    /// For each port, the rings into it and out of it.
+    wires: Vec<(Arc<Ring>, Arc<Ring>)>,
+    stash: Stash,
+    environment: Environment,
+    _registration: Registration,
+}
+
+impl Rig {
+    pub fn new(mut config: Config, down: Vec<Target>) -> Result<Self> {
+        OpenPort::check_count(&config)?;
+        // No peer would answer, and no device has more than one queue.
+        config.links.iter_mut().for_each(|link| link.bfd = None);
+        let imagined = bier::sim::imagined_ports(&config);
+        for (port, imagined) in config.ports.iter_mut().zip(imagined) {
+            (port.queues, port.mac) = (None, Some(imagined.mac));
+        }
+        let buffers = buffers_for_one_frame(&config);
+        let mut environment = Environment::without_hardware(MAX_MTU, buffers)?;
+        let eal = environment.eal;
+        let registration = eal.register_thread()?;
+        let (mut ports, mut queues, mut wires) = (Vec::new(), Vec::new(), Vec::new());
+        for index in 0..config.ports.len() {
+            let (inward, outward) = (
+                Arc::new(Ring::new(eal, 2)?),
+                Arc::new(Ring::new(eal, buffers.next_power_of_two())?),
+            );
+            let device = dpdk::Device::from_rings(eal, &inward, &outward)?;
+            let (port, its_queues) = OpenPort::start(&mut environment, &config, index, device, 1)?;
+            ports.push(port);
+            queues.push(its_queues);
+            wires.push((inward, outward));
+        }
+        let generation = control::compile(config, &ports, 1);
+        let mut links =
+            Links::new(Arc::clone(&generation), &ports, vec![true; ports.len()], Arc::default());
+        links.assume_down(down);
+        let (shared, mut workers) =
+            dataplane::wire(&mut environment, &ports, queues, links.snapshot(), 1)?;
+        Ok(Self {
+            worker: workers.remove(0),
+            links,
+            host_io: HostIo::new(&shared),
+            shared,
+            ledger: Ledger::new(generation),
+            ports,
+            wires,
+            stash: Stash::new(environment.pool(None)?),
+            environment,
+            _registration: registration,
+        })
+    }
+
+    /// Gives `sent` each frame that leaves because of this one.
+    pub fn forward(
+        &mut self,
+        port: PortIndex,
+        frame: &Captured,
+        mut sent: impl FnMut(PortIndex, &[u8]) -> Result<()>,
+    ) -> Result<()> {
+        let mut batch = Batch::default();
+        if let Err(reason) = self.load(frame, &mut batch) {
+            let generation = self.links.generation();
+            generation.tables.count_lost(
+                generation.host_counters(),
+                port,
+                frame.bytes.len(),
+                reason,
+            );
+            return Ok(());
+        }
+        self.wires[port].0.enqueue(&mut batch);
+        let started = Instant::now();
+        self.worker.round();
+        self.shared.workers[0].busy_nanoseconds.add(started.elapsed().as_nanos() as u64);
+        self.run_host_stack(started);
+        for (port, (_, outward)) in self.wires.iter().enumerate() {
+            while outward.dequeue(&mut batch) > 0 {
+                while let Some(packet) = batch.pop() {
+                    sent(port, &packet.segments().collect::<Vec<_>>().concat())?;
+                }
+            }
+        }
+        Ok(())
+    }
+
+    pub fn finish(self) -> Status {
+        let Self { worker, stash, links, ledger, shared, ports, environment, .. } = self;
+        drop((worker, stash));
+        Hints::default().log(&ledger);
+        Status::gather(
+            links.status(),
+            &ledger,
+            &Events::default(),
+            &shared,
+            &ports,
+            &environment.pools(),
+            &[],
+        )
+    }
+
+    fn load(&mut self, frame: &Captured, batch: &mut Batch) -> Result<(), DropReason> {
+        if frame.original_len > frame.bytes.len() {
+            return Err(DropReason::Truncated);
+        }
+        let buffer = self.stash.copy(&frame.bytes).ok_or(DropReason::MtuExceeded)?;
+        batch.push(buffer.into()).map_err(|_| DropReason::NoBuffer)
+    }
+
+    /// It answers and learns. Its timers never run, so it sends nothing unprompted.
+    fn run_host_stack(&mut self, now: Instant) {
+        self.host_io.forgive();
+        self.host_io.receive(&mut self.links, now);
+        self.host_io.send(&mut self.links);
+        if self.links.update(now) {
+            self.shared.snapshot.store(Arc::new(self.links.snapshot()));
+        }
+        self.worker.round();
+    }
+}
+
+/// Generous: a header and a payload for each copy, with as much again for tunnels and fragments.
+fn buffers_for_one_frame(config: &Config) -> u32 {
+    let te_hops = |table: &bierd_config::TeTable| {
+        table.positions.iter().map(|it| it.hops.len() + it.frr.len()).sum()
+    };
+    let routes = config.sub_domains.iter().map(|sub_domain| sub_domain.routes.len());
+    let copies = config
+        .te_tables
+        .iter()
+        .map(te_hops)
+        .chain(routes)
+        .max()
+        .unwrap_or(0)
+        .min(bierd_config::limits::TE_HOPS);
+    2048 + 4 * (copies + config.interfaces.len()) as u32
+}
