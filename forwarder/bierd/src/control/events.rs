@@ -1,5 +1,7 @@
 //! What has happened to the router. Each event is a log line, an entry here, and a count.
 
+#![allow(dead_code)]
+
 use std::collections::{BTreeMap, VecDeque};
 use std::fmt;
 use std::net::IpAddr;
@@ -7,6 +9,7 @@ use std::sync::Mutex;
 use std::time::SystemTime;
 
 use bier::Standing;
+use tokio::sync::broadcast;
 
 use super::{Target, lock};
 
@@ -18,6 +21,17 @@ pub struct Event {
     pub time: SystemTime,
     pub happening: Happening,
     pub cause: String,
+}
+
+impl Event {
+    /// Its time as RFC 3339, in UTC and to the microsecond.
+    pub fn timestamp(&self) -> String {
+        rfc3339(self.time)
+    }
+}
+
+pub fn rfc3339(time: SystemTime) -> String {
+    humantime::format_rfc3339_micros(time.max(SystemTime::UNIX_EPOCH)).to_string()
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -109,8 +123,16 @@ impl fmt::Display for Happening {
     }
 }
 
-#[derive(Default)]
-pub struct Events(Mutex<Record>);
+pub struct Events {
+    record: Mutex<Record>,
+    subscribers: broadcast::Sender<Event>,
+}
+
+impl Default for Events {
+    fn default() -> Self {
+        Self { record: Mutex::default(), subscribers: broadcast::Sender::new(KEPT) }
+    }
+}
 
 #[derive(Default)]
 struct Record {
@@ -126,16 +148,29 @@ impl Events {
         } else {
             tracing::info!("{}: {}", event.happening, event.cause);
         }
-        let mut record = lock(&self.0);
+        let mut record = lock(&self.record);
         *record.counts.entry(event.happening.kind()).or_default() += 1;
         if record.latest.len() == KEPT {
             record.latest.pop_front();
         }
+        // It fails when nobody listens.
+        let _ = self.subscribers.send(event.clone());
         record.latest.push_back(event);
+    }
+
+    /// Those that are remembered, oldest first.
+    pub fn latest(&self) -> Vec<Event> {
+        lock(&self.record).latest.iter().cloned().collect()
+    }
+
+    /// Those that are remembered, and every one after them, with no gap between the two.
+    pub fn subscribe(&self) -> (Vec<Event>, broadcast::Receiver<Event>) {
+        let record = lock(&self.record);
+        (record.latest.iter().cloned().collect(), self.subscribers.subscribe())
     }
 
     /// How many there have been of each kind.
     pub fn counts(&self) -> BTreeMap<&'static str, u64> {
-        lock(&self.0).counts.clone()
+        lock(&self.record).counts.clone()
     }
 }

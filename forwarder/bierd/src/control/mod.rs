@@ -23,7 +23,8 @@ use bier::{Standing, Tables};
 use bierd_config::{Config, Source};
 use dpdk::Pool;
 
-pub use self::events::Events;
+#[allow(unused_imports)]
+pub use self::events::{Event, Events, Happening};
 pub use self::hints::Hints;
 pub use self::host_io::HostIo;
 pub use self::ledger::Ledger;
@@ -83,6 +84,12 @@ impl Router {
     /// The configuration that is in force.
     pub fn generation(&self) -> Arc<Generation> {
         Arc::clone(&self.shared.snapshot.load().generation)
+    }
+
+    /// What has happened to it.
+    #[allow(dead_code)]
+    pub fn events(&self) -> &Events {
+        &self.events
     }
 
     /// Its state and its counters, as they are now.
