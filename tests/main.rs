@@ -1,0 +1,7 @@
+//! Tests of the built program from outside, on the real DPDK: a module for each topic.
+
+#![allow(clippy::unwrap_used, clippy::expect_used, clippy::panic)]
+
+mod support;
+
+mod lifecycle;
