@@ -13,7 +13,9 @@ mod logging;
 mod management;
 mod netlink;
 mod replay;
+mod show;
 mod synthetic;
+mod text;
 
 fn main() -> std::process::ExitCode {
     cli::main()

@@ -7,6 +7,7 @@ mod reload;
 mod replay;
 mod run;
 mod service;
+mod show;
 
 use std::path::Path;
 use std::process::ExitCode;
@@ -38,6 +39,8 @@ enum Command {
     Replay(replay::Args),
     /// Make the running daemon load its file again, and wait for the result
     Reload(reload::Args),
+    /// Show the running daemon's state, tables, counters, events or rates
+    Show(show::Args),
     /// Move traffic off an interface or a neighbour, for maintenance
     Drain(service::Args),
     /// Put a drained interface or neighbour back in service
@@ -56,6 +59,7 @@ pub fn main() -> ExitCode {
         Command::Check(args) => check::run(&args),
         Command::Replay(args) => replay::run(args),
         Command::Reload(args) => reload::run(&args),
+        Command::Show(args) => show::run(&args),
         Command::Drain(args) => service::run(args, false),
         Command::Undrain(args) => service::run(args, true),
         Command::Bench(args) => bench::run(&args),

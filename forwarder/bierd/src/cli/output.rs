@@ -6,9 +6,9 @@ use std::process::ExitCode;
 
 use anyhow::Result;
 use bierd_config::Report;
-use comfy_table::{CellAlignment, Table, presets};
 
 use crate::logging::has_colors;
+pub use crate::text::table;
 
 /// Writes a result, and ends its line.
 pub fn print(result: impl Display) -> Result<()> {
@@ -24,25 +24,6 @@ pub fn remark(text: &str) {
 
 pub fn report(report: &Report) {
     remark(&if has_colors() { report.colored() } else { report.to_string() });
-}
-
-/// Aligned columns. Those that hold only numbers are set to the right.
-pub fn table<const N: usize>(
-    headings: [&str; N],
-    rows: impl IntoIterator<Item = [String; N]>,
-) -> String {
-    let rows: Vec<_> = rows.into_iter().collect();
-    let is_numeric = |column: usize| {
-        rows.iter().all(|row| row[column].parse::<f64>().is_ok() || row[column] == "-")
-    };
-    let numeric: [bool; N] = std::array::from_fn(is_numeric);
-    let mut table = Table::new();
-    table.load_preset(presets::NOTHING).set_header(headings).add_rows(rows);
-    for (column, numeric) in table.column_iter_mut().zip(numeric) {
-        column.set_padding((0, 2));
-        column.set_cell_alignment(if numeric { CellAlignment::Right } else { CellAlignment::Left });
-    }
-    table.trim_fmt()
 }
 
 pub fn exit_code(outcome: Result<()>) -> ExitCode {

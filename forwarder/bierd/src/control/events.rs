@@ -84,7 +84,7 @@ impl Happening {
         }
     }
 
-    fn is_bad_news(&self) -> bool {
+    pub fn is_bad_news(&self) -> bool {
         matches!(
             self,
             Self::Interface { up: false, .. }

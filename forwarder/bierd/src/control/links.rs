@@ -179,11 +179,15 @@ impl Links {
             };
             carrier.min(self.interface_limit(index))
         };
+        let held_for = |state: &Option<LinkState>| {
+            Some(state.as_ref()?.damper.release_time()?.saturating_duration_since(Instant::now()))
+        };
         LinksStatus {
             generation: Arc::clone(&self.generation),
             interfaces: (0..config.interfaces.len()).map(interface).collect(),
             health: self.health(),
             bfd: (0..config.links.len()).map(|link| self.host.bfd(link)).collect(),
+            held_for: self.states.iter().map(held_for).collect(),
         }
     }
 

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use bier::{CounterKey, Health, Standing};
-use bierd_config::Config;
+use bierd_config::{Config, Mac, PortIndex};
 use bierd_host::BfdStatus;
 use dpdk::Pool;
 
@@ -19,6 +19,8 @@ pub struct Status {
     pub events: BTreeMap<&'static str, u64>,
     /// For each port, the frames that its device lost before a worker could take them.
     pub missed: Vec<u64>,
+    /// For each port, the address in use.
+    pub macs: Vec<Mac>,
     pub pools: Vec<PoolStatus>,
     pub workers: Vec<WorkerStatus>,
 }
@@ -31,6 +33,8 @@ pub struct LinksStatus {
     pub health: Health,
     /// For each link.
     pub bfd: Vec<Option<BfdStatus>>,
+    /// For each link that has recovered, how much longer traffic keeps off it.
+    pub held_for: Vec<Option<Duration>>,
 }
 
 pub struct PoolStatus {
@@ -42,6 +46,7 @@ pub struct PoolStatus {
 pub struct WorkerStatus {
     pub cpu: Option<usize>,
     pub busy: Duration,
+    pub rx_ports: Vec<PortIndex>,
 }
 
 impl Status {
@@ -62,12 +67,14 @@ impl Status {
         let workers = shared.workers.iter().enumerate().map(|(index, worker)| WorkerStatus {
             cpu: cpus.get(index).copied(),
             busy: Duration::from_nanos(worker.busy_nanoseconds.get()),
+            rx_ports: worker.rx_ports.clone(),
         });
         Self {
             links,
             counters: ledger.totals(),
             events: events.counts(),
             missed: ports.iter().map(|port| port.device.missed()).collect(),
+            macs: ports.iter().map(|port| port.facts.mac).collect(),
             pools: pools.iter().map(pool).collect(),
             workers: workers.collect(),
         }

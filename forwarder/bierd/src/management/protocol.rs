@@ -4,6 +4,8 @@ use std::path::PathBuf;
 
 use serde::{Deserialize, Serialize};
 
+use crate::show::Topic;
+
 #[derive(Debug, Serialize, Deserialize)]
 #[serde(tag = "command", rename_all = "kebab-case")]
 pub enum Request {
@@ -11,6 +13,8 @@ pub enum Request {
     Reload,
     /// Answered by what `name` turned out to be, as text.
     SetInService { name: String, in_service: bool },
+    /// Answered by the topic's view.
+    Show { topic: Topic },
 }
 
 /// The answer, or why there is none.

@@ -87,6 +87,7 @@ async fn read_request(stream: &mut UnixStream) -> Result<Request> {
 async fn answer(request: Request, slot: &RouterSlot) -> Result<Value> {
     slot.with(|router| match request {
         Request::Reload => Ok(router.reload("by command")?.to_string().into()),
+        Request::Show { topic } => topic.gather(router),
         Request::SetInService { name, in_service } => {
             Ok(router.set_in_service(&name, in_service)?.to_string().into())
         }

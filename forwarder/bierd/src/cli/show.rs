@@ -1,0 +1,86 @@
+//! `bierd show`.
+
+use std::io::{IsTerminal, stdout};
+use std::time::{Duration, Instant};
+
+use anyhow::Result;
+use serde_json::Value;
+
+use super::output;
+use crate::management::client::Daemon;
+use crate::management::protocol::Request;
+use crate::show::{Counters, Extent, Rates, Topic};
+
+#[derive(clap::Args)]
+pub struct Args {
+    #[command(subcommand)]
+    what: What,
+    /// Print JSON, with nothing left out
+    #[arg(long, global = true)]
+    json: bool,
+    /// Do not shorten long tables and sets, or leave out counters that are zero
+    #[arg(long, global = true)]
+    all: bool,
+    #[command(flatten)]
+    daemon: Daemon,
+}
+
+#[derive(clap::Subcommand)]
+enum What {
+    #[command(flatten)]
+    Topic(Topic),
+    /// Packets, bits and drops a second, live
+    Rates {
+        /// Stop after so many readings [default: never on a terminal, else 1]
+        #[arg(short = 'n', long, value_name = "N", value_parser = clap::value_parser!(u64).range(1..))]
+        count: Option<u64>,
+        /// The time between readings: seconds, or with a unit, as in 500ms
+        #[arg(long, value_name = "TIME", default_value = "1", value_parser = duration)]
+        interval: Duration,
+    },
+}
+
+pub fn run(args: &Args) -> Result<()> {
+    match &args.what {
+        What::Rates { count, interval } => watch_rates(args, *count, *interval),
+        What::Topic(topic) => {
+            let view: Value = args.daemon.ask(&Request::Show { topic: topic.clone() })?;
+            if args.json {
+                return output::print(format_args!("{view:#}"));
+            }
+            output::print(topic.render(view, if args.all { Extent::WHOLE } else { Extent::BRIEF })?)
+        }
+    }
+}
+
+fn watch_rates(args: &Args, count: Option<u64>, interval: Duration) -> Result<()> {
+    const CLEAR_SCREEN: &str = "\x1b[H\x1b[J";
+    let is_live = count.is_none() && stdout().is_terminal();
+    let read = || {
+        let counters: Counters = args.daemon.ask(&Request::Show { topic: Topic::Counters })?;
+        anyhow::Ok((counters, Instant::now()))
+    };
+    let mut before = read()?;
+    for reading in 0..count.unwrap_or(if is_live { u64::MAX } else { 1 }) {
+        std::thread::sleep(interval);
+        let after = read()?;
+        let rates = Rates::between(&before.0, &after.0, after.1 - before.1);
+        before = after;
+        output::print(match (args.json, is_live) {
+            (true, _) => serde_json::to_string(&rates)?,
+            (_, true) => format!("{CLEAR_SCREEN}every {interval:?}; Ctrl-C stops\n\n{rates}"),
+            _ => format!("{}{rates}", if reading == 0 { "" } else { "\n" }),
+        })?;
+    }
+    Ok(())
+}
+
+/// Seconds, or a time with its unit.
+pub fn duration(text: &str) -> Result<Duration, &'static str> {
+    const ALLOWED: std::ops::RangeInclusive<Duration> =
+        Duration::from_millis(1)..=Duration::from_secs(365 * 24 * 3600);
+    let seconds = text.parse().ok().and_then(|seconds| Duration::try_from_secs_f64(seconds).ok());
+    let time = seconds.or_else(|| humantime::parse_duration(text).ok());
+    time.filter(|time| ALLOWED.contains(time))
+        .ok_or("write a time from 1ms to a year, such as 2, 0.5, 500ms or 10m")
+}

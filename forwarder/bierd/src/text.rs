@@ -1,0 +1,141 @@
+//! Text for people: tables, colours, long sets and large numbers.
+
+use std::borrow::Cow;
+use std::fmt::Display;
+use std::io::{IsTerminal, stdout};
+
+use bierd_config::IdSet;
+use clap::builder::styling::{AnsiColor, Style};
+use comfy_table::{CellAlignment, Table, presets};
+
+/// What a piece of text means to its reader. It shows on a terminal alone.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Tone {
+    Plain,
+    Heading,
+    Warning,
+    Bad,
+}
+
+impl Tone {
+    pub fn paint(self, text: impl Display) -> String {
+        let style = match self {
+            Self::Plain => return text.to_string(),
+            Self::Heading => Style::new().bold(),
+            Self::Warning => AnsiColor::Yellow.on_default(),
+            Self::Bad => AnsiColor::Red.on_default(),
+        };
+        let is_wanted = std::env::var_os("NO_COLOR").is_none_or(|value| value.is_empty());
+        if is_wanted && stdout().is_terminal() {
+            format!("{style}{text}{style:#}")
+        } else {
+            text.to_string()
+        }
+    }
+}
+
+/// Aligned columns. Those that hold only numbers are set to the right.
+pub fn table<const N: usize>(
+    headings: [&str; N],
+    rows: impl IntoIterator<Item = [String; N]>,
+) -> String {
+    toned_table(headings, rows.into_iter().map(|row| (Tone::Plain, row)))
+}
+
+/// Likewise, with a tone for each row.
+pub fn toned_table<const N: usize>(
+    headings: [&str; N],
+    rows: impl IntoIterator<Item = (Tone, [String; N])>,
+) -> String {
+    let (tones, rows): (Vec<_>, Vec<_>) = rows.into_iter().unzip();
+    let mut table = Table::new();
+    table.load_preset(presets::NOTHING).set_header(headings);
+    table.add_rows(rows.iter().map(|row| row.iter().map(|cell| printable(cell))));
+    for (index, column) in table.column_iter_mut().enumerate() {
+        let numeric = are_numbers(rows.iter().map(|row| row[index].as_str()));
+        column.set_padding((0, 2));
+        column.set_cell_alignment(if numeric { CellAlignment::Right } else { CellAlignment::Left });
+    }
+    let lines = table.lines().zip([Tone::Heading].into_iter().chain(tones));
+    lines.map(|(line, tone)| tone.paint(line.trim_end())).collect::<Vec<_>>().join("\n")
+}
+
+fn are_numbers<'a>(cells: impl Iterator<Item = &'a str>) -> bool {
+    let mut filled = cells.filter(|cell| !matches!(*cell, "" | "-")).peekable();
+    filled.peek().is_some()
+        && filled
+            .all(|cell| cell.trim_end_matches(['k', 'M', 'G', 'T', '%']).parse::<f64>().is_ok())
+}
+
+/// Spells out the characters that would end a line, or command a terminal.
+pub fn printable(text: &str) -> Cow<'_, str> {
+    let is_unsafe =
+        |c: char| c.is_control() || matches!(c, '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}');
+    if !text.contains(is_unsafe) {
+        return text.into();
+    }
+    let spell = |c: char| if is_unsafe(c) { c.escape_default().to_string() } else { c.into() };
+    text.chars().map(spell).collect()
+}
+
+/// The items with commas between them, or `-` for none.
+pub fn list(items: impl IntoIterator<Item = impl Display>) -> String {
+    let items: Vec<_> = items.into_iter().map(|item| item.to_string()).collect();
+    if items.is_empty() { "-".into() } else { items.join(", ") }
+}
+
+/// As `1-16,70`, or `-` for none. What goes beyond `width` is only counted.
+pub fn ranges(ids: &IdSet, width: usize) -> String {
+    let whole = ids.to_string();
+    match whole.get(..width).filter(|_| whole.len() > width).and_then(|it| it.rsplit_once(',')) {
+        Some((start, _)) => format!("{start},… ({} in all)", ids.len()),
+        None if whole.is_empty() => "-".into(),
+        None => whole,
+    }
+}
+
+/// With three digits, as `12.3M`.
+pub fn magnitude(mut value: f64) -> String {
+    let mut prefixes = ["k", "M", "G", "T"].into_iter();
+    let mut prefix = "";
+    while value >= 999.5
+        && let Some(next) = prefixes.next()
+    {
+        (value, prefix) = (value / 1000.0, next);
+    }
+    let decimals = match value {
+        99.95.. | 0.0 => 0,
+        9.995.. => 1,
+        _ => 2,
+    };
+    format!("{value:.decimals$}{prefix}")
+}
+
+/// As `1 packet` or `2 packets`.
+pub fn counted(count: u64, noun: &str) -> String {
+    format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_long_set_is_cut_between_two_ranges() {
+        let ids: IdSet = "1-16,70,100-200,300".parse().unwrap();
+        assert_eq!(ranges(&ids, 19), "1-16,70,100-200,300");
+        assert_eq!(ranges(&ids, 12), "1-16,70,… (119 in all)");
+        assert_eq!(ranges(&IdSet::default(), 12), "-");
+    }
+
+    #[test]
+    fn magnitudes_have_three_digits() {
+        let shown = [0.0, 0.5, 12.34, 999.4, 999.6, 99_960.0, 14_880_952.0].map(magnitude);
+        assert_eq!(shown, ["0", "0.50", "12.3", "999", "1.00k", "100k", "14.9M"]);
+    }
+
+    #[test]
+    fn line_ends_and_terminal_commands_are_spelled_out() {
+        assert_eq!(printable("a\"\\ü\r\n\x1b[2J"), r#"a"\ü\r\n\u{1b}[2J"#);
+    }
+}
