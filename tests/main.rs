@@ -4,4 +4,7 @@
 
 mod support;
 
+mod doctor;
 mod lifecycle;
+mod limits;
+mod systemd;

@@ -40,7 +40,9 @@ fn main() -> Result<(), Box<dyn Error>> {
         .header("src/shim.h")
         .clang_args(&flags)
         .allowlist_function(FUNCTIONS.join("|"))
-        .allowlist_var("SHIM_.*|RTE_(MAX_ETHPORTS|PKTMBUF_HEADROOM|MEMPOOL_CACHE_MAX_SIZE)")
+        .allowlist_var(
+            "SHIM_.*|RTE_(EAL_PMD_PATH|MAX_ETHPORTS|PKTMBUF_HEADROOM|MEMPOOL_CACHE_MAX_SIZE)",
+        )
         // Rust only points to these, and their layouts change from release to release.
         .opaque_type("rte_(mbuf|mempool|ring|device|eth_[rt]xconf)")
         .prepend_enum_name(false)

@@ -14,6 +14,7 @@ pub struct Launch {
     metrics: SocketAddr,
     namespace: Option<Namespace>,
     arguments: Vec<String>,
+    variables: Vec<(String, String)>,
 }
 
 impl Launch {
@@ -24,6 +25,7 @@ impl Launch {
             metrics: free_address(),
             namespace: None,
             arguments: Vec::new(),
+            variables: Vec::new(),
         };
         launch.folder.write("bierd.toml", launch.complete(config));
         launch
@@ -36,6 +38,11 @@ impl Launch {
 
     pub fn argument(mut self, argument: &str) -> Self {
         self.arguments.push(argument.into());
+        self
+    }
+
+    pub fn variable(mut self, name: &str, value: &str) -> Self {
+        self.variables.push((name.into(), value.into()));
         self
     }
 
@@ -52,6 +59,7 @@ impl Launch {
         let mut command =
             self.namespace.as_ref().map_or_else(|| Command::new(BIERD), |it| it.command(BIERD));
         command.args(["run", &self.folder.path("bierd.toml")]).args(&self.arguments);
+        command.envs(self.variables.clone());
         Daemon { process: Process::spawn(&mut command), launch: self }
     }
 

@@ -1,7 +1,10 @@
 #define _GNU_SOURCE
 #include "shim.h"
 
+#include <errno.h>
 #include <stdio.h>
+#include <sys/syscall.h>
+#include <unistd.h>
 
 #define ETHERNET_OVERHEAD (RTE_ETHER_HDR_LEN + RTE_ETHER_CRC_LEN)
 /* Ports stay out of the hash, so that an IPv4 datagram's fragments keep their order. */
@@ -10,6 +13,12 @@
 int shim_errno(void)
 {
 	return rte_errno;
+}
+
+bool shim_can_place_memory(void)
+{
+	/* On a kernel without NUMA, DPDK leaves the calls out. */
+	return syscall(SYS_get_mempolicy, NULL, NULL, 0UL, NULL, 0UL) == 0 || errno == ENOSYS;
 }
 
 int shim_port_info(uint16_t port, struct shim_port_info *info)

@@ -71,6 +71,17 @@ pub fn version() -> String {
     unsafe { owned_string(dpdk_sys::rte_version()) }
 }
 
+/// The folder whose plug-ins DPDK loads as its drivers.
+pub fn driver_folder() -> String {
+    String::from_utf8_lossy(dpdk_sys::RTE_EAL_PMD_PATH).trim_end_matches('\0').into()
+}
+
+/// Whether the process may ask which NUMA node a page is on. DPDK takes no hugepage otherwise.
+pub fn can_place_memory() -> bool {
+    // SAFETY: this makes one system call, with no pointers.
+    unsafe { dpdk_sys::shim_can_place_memory() }
+}
+
 unsafe extern "C" fn write_log(text: *const c_char, length: usize) {
     // SAFETY: stdio passes `length` readable bytes.
     let text = unsafe { std::slice::from_raw_parts(text.cast(), length) };

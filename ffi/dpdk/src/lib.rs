@@ -22,7 +22,7 @@ mod tests;
 
 pub use batch::Batch;
 pub use device::{Device, DeviceInfo};
-pub use eal::{Eal, Registration, version};
+pub use eal::{Eal, Registration, can_place_memory, driver_folder, version};
 pub use error::Error;
 pub use mbuf::Mbuf;
 pub use packet::Packet;

@@ -3,16 +3,18 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use anyhow::Result;
+use anyhow::{Result, anyhow};
 use bierd_config::{Config, Source};
 use tokio::signal::unix::{Signal, SignalKind, signal};
 
 use crate::control::{Hints, Router, Watcher};
-use crate::cpus;
 use crate::dataplane::Environment;
+use crate::doctor::{self, Machine};
 use crate::management::{self, RouterSlot};
+use crate::{cpus, systemd};
 
 const CHORES_EVERY: Duration = Duration::from_millis(200);
+const FORWARDING: &str = "forwarding";
 
 /// Forwards until SIGINT or SIGTERM. The calling thread is already off the workers' CPUs.
 pub fn run(
@@ -26,7 +28,7 @@ pub fn run(
         .max_blocking_threads(8)
         .build()?;
     let slot = RouterSlot::default();
-    let (environment, router) = runtime.block_on(async {
+    let served = runtime.block_on(async {
         let signals = Signals::catch()?;
         let _socket = management::listen(&config.management, &slot).await?;
         let workers = workers.to_vec();
@@ -34,10 +36,16 @@ pub fn run(
             tokio::task::spawn_blocking(move || start(source, config, &workers)).await??;
         slot.set(Arc::downgrade(&router));
         let chores = tokio::spawn(do_chores(Arc::clone(&router), watcher));
+        let watchdog = tokio::spawn(watch_pulse(Arc::clone(&router)));
+        systemd::ready(FORWARDING);
         signals.serve(&slot).await;
+        systemd::stopping();
         chores.abort();
+        watchdog.abort();
         anyhow::Ok((environment, router))
-    })?;
+    });
+    let (environment, router) =
+        served.inspect_err(|error| systemd::status(&format!("{error:#}")))?;
     // This waits for a reload or a scrape that is under way, so ours is the router's last handle.
     drop(runtime);
     drop(router);
@@ -49,9 +57,13 @@ pub fn run(
 }
 
 fn start(source: Source, config: Config, workers: &[usize]) -> Result<(Environment, Arc<Router>)> {
-    let mut environment = Environment::for_router(&config, workers.len(), &cpus::allowed()?)?;
+    let explain = |error| in_plain_words(error, &config, workers.len());
+    let mut environment =
+        Environment::for_router(&config, workers.len(), &cpus::allowed()?).map_err(explain)?;
     let (ports, metrics) = (config.ports.len(), config.management.metrics);
-    let router = Router::start(&mut environment, source, config, workers)?;
+    let router =
+        Router::start(&mut environment, source, config.clone(), workers).map_err(explain)?;
+    environment.advice.iter().for_each(|advice| tracing::warn!("{advice}"));
     tracing::info!(
         "forwarding on {ports} ports, with workers on CPUs {workers:?} ({}, {} hugepages, {} code); metrics at http://{metrics}/metrics",
         dpdk::version(),
@@ -59,6 +71,49 @@ fn start(source: Source, config: Config, workers: &[usize]) -> Result<(Environme
         router.generation().tables.vector(),
     );
     Ok((environment, Arc::new(router)))
+}
+
+/// DPDK reports symptoms. Where the machine shows the cause, that takes their place.
+fn in_plain_words(error: anyhow::Error, config: &Config, workers: usize) -> anyhow::Error {
+    match doctor::post_mortem(&Machine::this(), config, Environment::megabytes(config, workers)) {
+        Some(cause) => {
+            tracing::debug!("{error:#}");
+            anyhow!("{cause}")
+        }
+        None => error,
+    }
+}
+
+/// Feeds the watchdog while every thread runs. It is apart from the chores, which a reload holds up.
+async fn watch_pulse(router: Arc<Router>) {
+    let mut was_healthy = true;
+    loop {
+        if router.take_pulse() {
+            systemd::feed_watchdog();
+        }
+        match (router.health(), was_healthy) {
+            (Err(stall), true) => {
+                tracing::error!("{stall}");
+                systemd::status(&stall.to_string());
+                was_healthy = false;
+            }
+            (Ok(()), false) => {
+                tracing::warn!("the stall is over");
+                systemd::status(FORWARDING);
+                was_healthy = true;
+            }
+            _ => {}
+        }
+        tokio::time::sleep(Router::PULSE_EVERY).await;
+    }
+}
+
+/// The router logs the outcome, and the service manager shows it.
+fn reload(router: &Router, cause: &'static str) -> Result<()> {
+    systemd::reloading();
+    let outcome = router.reload(cause);
+    systemd::ready(if outcome.is_ok() { FORWARDING } else { "forwarding; the last reload failed" });
+    outcome.map(drop)
 }
 
 async fn do_chores(router: Arc<Router>, watcher: Option<Watcher>) {
@@ -69,8 +124,7 @@ async fn do_chores(router: Arc<Router>, watcher: Option<Watcher>) {
             let (router, watcher, hints) = &mut state;
             router.tidy(hints);
             if watcher.as_mut().is_some_and(Watcher::has_changed) {
-                // The router logs the outcome.
-                let _ = router.reload("the file changed");
+                let _ = reload(router, "the file changed");
             }
             state
         });
@@ -99,7 +153,7 @@ impl Signals {
     async fn serve(mut self, slot: &RouterSlot) {
         loop {
             tokio::select! {
-                _ = self.hang_up.recv() => drop(slot.with(|router| router.reload("SIGHUP")).await),
+                _ = self.hang_up.recv() => drop(slot.with(|router| reload(router, "SIGHUP")).await),
                 _ = self.interrupt.recv() => return,
                 _ = self.terminate.recv() => return,
             }

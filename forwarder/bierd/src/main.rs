@@ -9,12 +9,14 @@ mod control;
 mod cpus;
 mod daemon;
 mod dataplane;
+mod doctor;
 mod logging;
 mod management;
 mod netlink;
 mod replay;
 mod show;
 mod synthetic;
+mod systemd;
 mod text;
 
 fn main() -> std::process::ExitCode {

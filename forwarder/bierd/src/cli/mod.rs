@@ -2,6 +2,7 @@
 
 mod bench;
 mod check;
+mod doctor;
 mod output;
 mod reload;
 mod replay;
@@ -35,6 +36,8 @@ enum Command {
     Run(run::Args),
     /// Validate a configuration, and summarise its tables
     Check(check::Args),
+    /// Check this host, and say how to mend what is wrong
+    Doctor(doctor::Args),
     /// Run captures through a configuration, with no device and no privilege
     Replay(replay::Args),
     /// Make the running daemon load its file again, and wait for the result
@@ -57,6 +60,7 @@ pub fn main() -> ExitCode {
     output::exit_code(match command {
         Command::Run(args) => run::run(args, verbose),
         Command::Check(args) => check::run(&args),
+        Command::Doctor(args) => doctor::run(&args),
         Command::Replay(args) => replay::run(args),
         Command::Reload(args) => reload::run(&args),
         Command::Show(args) => show::run(&args),

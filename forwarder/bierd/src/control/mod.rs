@@ -11,6 +11,7 @@ mod host_io;
 mod ledger;
 mod links;
 mod monitor;
+mod pulse;
 mod reload;
 mod status;
 mod watch;
@@ -44,6 +45,7 @@ pub struct Router {
     pools: Vec<(u32, Pool)>,
     cpus: Vec<usize>,
     ledger: Ledger,
+    pulse: pulse::Pulse,
     events: Arc<Events>,
     path: PathBuf,
     /// The file as it was last loaded. The lock lets one change through at a time.
@@ -75,6 +77,7 @@ impl Router {
             pools: environment.pools(),
             cpus: cpus.to_vec(),
             ledger: Ledger::new(generation),
+            pulse: pulse::Pulse::default(),
             events,
             path: source.path().into(),
             source: Mutex::new(source),

@@ -123,6 +123,7 @@ impl Watch {
                 }
             }
             self.turn(Instant::now());
+            self.shared.monitor_rounds.add(1);
             let until_due = self
                 .links
                 .host

@@ -5,11 +5,12 @@ use std::collections::btree_map::Entry;
 use std::sync::{Mutex, PoisonError};
 
 use anyhow::{Context, Result, bail};
-use bierd_config::{Config, Device, Hugepages};
+use bierd_config::{Config, Device};
 use dpdk::{Batch, Eal, Pool};
 
 use super::ports::{DESCRIPTORS, FRAME_OVERHEAD};
 use super::{host_queues, wiring};
+use crate::doctor::{Finding, Machine, Memory, Verdict};
 
 const MEGABYTE: u64 = 1 << 20;
 
@@ -20,6 +21,8 @@ static COMPLAINTS: Mutex<Vec<String>> = Mutex::new(Vec::new());
 pub struct Environment {
     pub eal: Eal,
     pub hugepages: bool,
+    /// Why NICs have to do without hugepages.
+    pub advice: Option<Finding>,
     /// The bytes in one buffer.
     pub room: u16,
     buffers: u32,
@@ -29,26 +32,20 @@ pub struct Environment {
 impl Environment {
     /// Starts DPDK for a router with this many workers. DPDK's own threads stay on `control_cpus`.
     pub fn for_router(config: &Config, workers: usize, control_cpus: &[usize]) -> Result<Self> {
-        let mtu = config.interfaces.iter().map(|interface| interface.mtu).max().unwrap_or(0);
-        let (room, buffers) =
-            (room_for(mtu), config.dataplane.buffers.unwrap_or_else(|| buffers(config, workers)));
-        let (needed, free) = (megabytes(buffers, room), free_hugepage_megabytes());
-        let hugepages = match config.dataplane.hugepages {
-            Hugepages::Required if free < needed => bail!(
-                "`dataplane.hugepages` is \"required\", but {free} MB of hugepages are free and {needed} MB are needed; \
-                 reserve them with `sysctl vm.nr_hugepages={}`",
-                needed.div_ceil(2)
-            ),
-            Hugepages::Required | Hugepages::Auto => free >= needed,
-            Hugepages::Off => false,
-        };
+        let (buffers, room) = pool_size(config, workers);
+        let Memory { hugepages, finding } =
+            Memory::choose(&Machine::this(), config, megabytes(buffers, room));
+        if finding.verdict == Verdict::Fatal {
+            bail!("{finding}");
+        }
         let pci = config.ports.iter().filter_map(|port| match &port.device {
             Device::Pci(device) => Some(format!("--allow={device}")),
             Device::Virtual(_) | Device::Linux(_) => None,
         });
         let mut arguments: Vec<_> = pci.collect();
+        let has_nics = !arguments.is_empty();
         let given = &config.dataplane.eal_args;
-        if arguments.is_empty() && !has_option(given, &["-a", "--allow", "-b", "--block"]) {
+        if !has_nics && !has_option(given, &["-a", "--allow", "-b", "--block"]) {
             arguments.push("--no-pci".into());
         }
         if !has_option(given, &["-c", "-l", "--lcores"]) {
@@ -56,7 +53,14 @@ impl Environment {
             arguments.push(format!("--lcores=0@({})", cpus.join(",")));
         }
         arguments.extend_from_slice(given);
-        Self::start(arguments, hugepages && !has_option(given, &["--no-huge"]), room, buffers)
+        let advice = Some(finding).filter(|it| has_nics && it.verdict == Verdict::Advice);
+        Ok(Self { advice, ..Self::start(arguments, hugepages, room, buffers)? })
+    }
+
+    /// The memory that such a router takes, on each NUMA node that has a port.
+    pub fn megabytes(config: &Config, workers: usize) -> u64 {
+        let (buffers, room) = pool_size(config, workers);
+        megabytes(buffers, room)
     }
 
     /// Starts DPDK in ordinary memory, for virtual devices alone.
@@ -91,7 +95,7 @@ impl Environment {
         }
         tracing::debug!("starting DPDK with {}", arguments.join(" "));
         let eal = explained(|| Eal::start(&arguments, remember))?;
-        Ok(Self { eal, hugepages, room, buffers, pools: BTreeMap::new() })
+        Ok(Self { eal, hugepages, advice: None, room, buffers, pools: BTreeMap::new() })
     }
 
     /// The pool for a port on this node. Without hugepages, DPDK knows of one node only.
@@ -142,6 +146,12 @@ fn has_option(arguments: &[String], names: &[&str]) -> bool {
     arguments.iter().any(|argument| names.iter().any(|name| argument.starts_with(name)))
 }
 
+/// The buffers in a pool, and the bytes in each.
+fn pool_size(config: &Config, workers: usize) -> (u32, u16) {
+    let mtu = config.interfaces.iter().map(|interface| interface.mtu).max().unwrap_or(0);
+    (config.dataplane.buffers.unwrap_or_else(|| buffers(config, workers)), room_for(mtu))
+}
+
 /// 2 KB or whole pages, which is what the rings of `net_af_packet` can be cut into.
 fn room_for(mtu: u16) -> u16 {
     let needed = mtu + FRAME_OVERHEAD;
@@ -179,28 +189,4 @@ fn megabytes(buffers: u32, room: u16) -> u64 {
     const AROUND_A_BUFFER: u64 = 512;
     let pool = u64::from(buffers) * (u64::from(room) + AROUND_A_BUFFER);
     FOR_DEVICES + (pool + pool / 8).div_ceil(MEGABYTE)
-}
-
-fn free_hugepage_megabytes() -> u64 {
-    let free = |size: std::fs::DirEntry| {
-        let kilobytes: u64 = size
-            .file_name()
-            .to_str()?
-            .strip_prefix("hugepages-")?
-            .strip_suffix("kB")?
-            .parse()
-            .ok()?;
-        let pages: u64 = std::fs::read_to_string(size.path().join("free_hugepages"))
-            .ok()?
-            .trim()
-            .parse()
-            .ok()?;
-        Some(pages * kilobytes / 1024)
-    };
-    std::fs::read_dir("/sys/kernel/mm/hugepages")
-        .into_iter()
-        .flatten()
-        .flatten()
-        .filter_map(free)
-        .sum()
 }

@@ -54,6 +54,7 @@ pub struct Shared {
     pub host_queues: Vec<HostQueues>,
     /// Wakes the thread of the host stack.
     pub host_doorbell: CachePadded<Doorbell>,
+    pub monitor_rounds: CachePadded<Tally>,
     pub stopping: AtomicBool,
 }
 

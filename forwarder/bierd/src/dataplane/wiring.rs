@@ -53,6 +53,7 @@ pub fn wire(
         workers: all.iter().map(Ends::state).map(CachePadded::new).collect(),
         host_queues,
         host_doorbell: CachePadded::default(),
+        monitor_rounds: CachePadded::default(),
         stopping: false.into(),
     });
     let any_pool = environment.pool(None)?;

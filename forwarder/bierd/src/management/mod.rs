@@ -54,7 +54,7 @@ pub async fn listen(settings: &Management, slot: &RouterSlot) -> Result<ControlS
     let socket = ControlSocket::serve(settings.socket.as_deref(), slot.clone())?;
     let routes = axum::Router::new()
         .route("/metrics", get(scrape))
-        .route("/healthz", get(async || "ok\n"))
+        .route("/healthz", get(health))
         .route("/readyz", get(readiness))
         .with_state(slot.clone());
     tokio::spawn(http::serve(listener, routes));
@@ -68,8 +68,15 @@ async fn scrape(State(slot): State<RouterSlot>) -> Response {
     }
 }
 
+/// A router that is still starting is alive.
+async fn health(State(slot): State<RouterSlot>) -> Response {
+    let health = slot.get().map_or(Ok(()), |router| router.health());
+    health.map_or_else(|error| unavailable(&error), |()| "ok\n".into_response())
+}
+
 async fn readiness(State(slot): State<RouterSlot>) -> Response {
-    slot.get().map_or_else(|error| unavailable(&error), |_| "ready\n".into_response())
+    let health = slot.get().and_then(|router| router.health());
+    health.map_or_else(|error| unavailable(&error), |()| "ready\n".into_response())
 }
 
 fn unavailable(error: &anyhow::Error) -> Response {

@@ -1,0 +1,41 @@
+//! Whether the threads that forward and reroute still make their rounds.
+
+use std::sync::Mutex;
+use std::time::Duration;
+
+use anyhow::{Result, bail};
+
+use super::{Router, lock};
+
+/// Stalls are counted in samples, so a pause of the whole process or machine is none.
+const STALLED_AFTER: u32 = 15;
+
+/// For each worker and then the monitor: its rounds, and the samples since they last changed.
+#[derive(Default)]
+pub struct Pulse(Mutex<Vec<(u64, u32)>>);
+
+impl Router {
+    pub const PULSE_EVERY: Duration = Duration::from_millis(200);
+
+    /// Whether every thread has made a round since the last call.
+    pub fn take_pulse(&self) -> bool {
+        let workers = self.shared.workers.iter().map(|worker| &worker.rounds);
+        let mut seen = lock(&self.pulse.0);
+        seen.resize(self.shared.workers.len() + 1, (0, 0));
+        for (seen, tally) in seen.iter_mut().zip(workers.chain([&*self.shared.monitor_rounds])) {
+            let rounds = tally.get();
+            *seen = (rounds, if rounds == seen.0 { seen.1.saturating_add(1) } else { 0 });
+        }
+        seen.iter().all(|&(_, missed)| missed == 0)
+    }
+
+    /// Fails with the name of a thread that has stalled.
+    pub fn health(&self) -> Result<()> {
+        let stalled = lock(&self.pulse.0).iter().position(|&(_, missed)| missed >= STALLED_AFTER);
+        match stalled.map(|index| (index, self.cpus.get(index))) {
+            None => Ok(()),
+            Some((index, Some(cpu))) => bail!("worker {index}, on CPU {cpu}, has stalled"),
+            Some((_, None)) => bail!("the link monitor has stalled"),
+        }
+    }
+}

@@ -1,0 +1,143 @@
+//! What a host lacks for a configuration, and the command that mends it.
+
+mod access;
+mod drivers;
+mod machine;
+mod memory;
+mod pci;
+mod placement;
+#[cfg(test)]
+mod tests;
+
+use std::fmt;
+
+use bierd_config::{Config, Device, Port};
+
+pub use self::machine::Machine;
+pub use self::memory::Memory;
+use self::pci::Nic;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Verdict {
+    Fine,
+    /// The router starts, but is slower or deafer than it could be.
+    Advice,
+    /// The router does not start.
+    Fatal,
+}
+
+#[derive(Debug)]
+pub struct Finding {
+    pub verdict: Verdict,
+    pub topic: &'static str,
+    pub text: String,
+    /// What to do, in the imperative.
+    pub remedy: Option<String>,
+}
+
+impl Finding {
+    fn fine(topic: &'static str, text: impl Into<String>) -> Self {
+        Self { verdict: Verdict::Fine, topic, text: text.into(), remedy: None }
+    }
+
+    fn advice(topic: &'static str, text: impl Into<String>, remedy: impl Into<String>) -> Self {
+        Self { verdict: Verdict::Advice, remedy: Some(remedy.into()), ..Self::fine(topic, text) }
+    }
+
+    pub fn fatal(topic: &'static str, text: impl Into<String>, remedy: impl Into<String>) -> Self {
+        Self { verdict: Verdict::Fatal, ..Self::advice(topic, text, remedy) }
+    }
+}
+
+/// One sentence.
+impl fmt::Display for Finding {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        out.write_str(&self.text)?;
+        self.remedy.iter().try_for_each(|remedy| write!(out, "; {remedy}"))
+    }
+}
+
+/// What any router would meet on this machine.
+pub fn survey(machine: &Machine) -> Vec<Finding> {
+    let mut findings = vec![
+        drivers::Drivers::installed(machine).summary(),
+        memory::survey(machine),
+        pci::iommu(machine),
+    ];
+    findings.extend(Nic::all(machine).iter().map(Nic::summary));
+    findings.extend([placement::survey(machine), access::summary(machine)]);
+    findings
+}
+
+/// What this router would meet, with workers on these CPUs and a need for so many megabytes.
+pub fn examine(
+    machine: &Machine,
+    config: &Config,
+    workers: &[usize],
+    megabytes: u64,
+) -> Vec<Finding> {
+    let mut findings = devices(machine, config, megabytes);
+    findings.push(Memory::choose(machine, config, megabytes).finding);
+    findings.extend(placement::check(machine, config, workers));
+    findings.extend(access::management(machine, &config.management));
+    findings
+}
+
+/// Why the devices did not open, if the machine shows it. Memory is left out, because the attempt
+/// may still hold some.
+pub fn post_mortem(machine: &Machine, config: &Config, megabytes: u64) -> Option<Finding> {
+    devices(machine, config, megabytes).into_iter().find(|it| it.verdict == Verdict::Fatal)
+}
+
+fn devices(machine: &Machine, config: &Config, megabytes: u64) -> Vec<Finding> {
+    let drivers = drivers::Drivers::installed(machine);
+    // `-d` names plug-ins of the operator's own.
+    let has_others = config.dataplane.eal_args.iter().any(|argument| argument.starts_with("-d"));
+    let drivers = Some(&drivers).filter(|_| !has_others);
+    let mut findings: Vec<_> = drivers.map(drivers::Drivers::summary).into_iter().collect();
+    for port in &config.ports {
+        let name = &config.interfaces[port.interface].name;
+        let mut of_port = match &port.device {
+            Device::Pci(_) => pci::check(machine, device_name(port), drivers),
+            Device::Linux(link) => {
+                access::linux_interface(machine, link, config.interfaces[port.interface].mtu)
+            }
+            Device::Virtual(device) => access::virtual_device(machine, device),
+        };
+        of_port.extend(drivers.and_then(|drivers| drivers.for_virtual(&port.device)));
+        findings.extend(of_port.into_iter().map(|finding| Finding {
+            text: format!("interface {name:?} on {:?}: {}", device_name(port), finding.text),
+            ..finding
+        }));
+    }
+    findings.extend(access::locked_memory(machine, locked_megabytes(machine, config, megabytes)));
+    findings
+}
+
+/// Memory that a device reads and writes is locked, hugepages or not.
+fn locked_megabytes(machine: &Machine, config: &Config, buffers: u64) -> u64 {
+    /// Both rings of a packet socket.
+    const RINGS: u64 = 16;
+    let count = |driver| {
+        let is_of_driver = |port: &&Port| match &port.device {
+            Device::Linux(_) => driver == "net_af_packet",
+            Device::Virtual(given) => given.starts_with(driver),
+            Device::Pci(_) => false,
+        };
+        config.ports.iter().filter(is_of_driver).count() as u64
+    };
+    let is_shared = count("net_af_xdp") > 0 || nics(machine, config).iter().any(Nic::locks_buffers);
+    count("net_af_packet") * RINGS + if is_shared { buffers } else { 0 }
+}
+
+/// The device without its arguments.
+fn device_name(port: &Port) -> &str {
+    let (Device::Pci(given) | Device::Virtual(given) | Device::Linux(given)) = &port.device;
+    given.split(',').next().unwrap_or_default()
+}
+
+/// The PCI devices of a configuration that exist.
+fn nics(machine: &Machine, config: &Config) -> Vec<Nic> {
+    let on_pci = config.ports.iter().filter(|port| matches!(port.device, Device::Pci(_)));
+    on_pci.filter_map(|port| Nic::at(machine, device_name(port))).collect()
+}

@@ -1,0 +1,50 @@
+//! Files past the limits are refused under a cap on memory and time, and metrics stay bounded.
+
+use std::process::Command;
+
+use crate::support::{BIERD, Daemon, Outcome, Scratch, hog_cpus, run};
+
+/// Running out of either ends the process with another status than 1.
+fn capped(command: &str, file: &str) -> Outcome {
+    let script = "ulimit -v 1000000 && ulimit -t 20 && exec timeout 600 \"$@\"";
+    run(Command::new("sh").args(["-c", script, "sh", BIERD, command, file]))
+}
+
+#[test]
+fn what_is_past_a_limit_is_refused_within_a_gigabyte() {
+    let (_turn, folder) = (hog_cpus(), Scratch::new());
+    let huge = folder.write("huge.toml", "");
+    std::fs::File::options().write(true).open(&huge).unwrap().set_len(1 << 40).unwrap();
+    let interface = |n| format!("[[interface]]\nname = 'p{n}'\ndevice = 'p{n}'\n");
+    for (file, cause) in [
+        (huge, "64 MiB"),
+        ("/dev/zero".into(), "not a regular file"),
+        (folder.write("tokens.toml", format!("a = [{}]", "1,".repeat(6_100_000))), "tokens"),
+        (folder.write("deep.toml", format!("a = {}", "[".repeat(200_000))), "nesting"),
+        (folder.write("wide.toml", (0..5000).map(interface).collect::<String>()), "too many"),
+    ] {
+        let refusal = capped("check", &file).exits(1).says(cause).stderr;
+        assert!(refusal.len() < 1000, "{refusal}");
+    }
+}
+
+fn with_bfr_ids(last: u16) -> String {
+    format!(
+        "[[interface]]\nname = 'east'\ndevice = 'net_null0,no-rx=1'\n\
+         [[neighbor]]\naddress = '192.0.2.2'\ninterface = 'east'\nmac = '2:0:0:0:2:1'\n\
+         [[bier.sub-domain]]\nsub-domain-id = 0\naddress-family = 'ipv4'\nbsl = 256\n\
+         encapsulation = [{{ bsl = 256, max-si = 255, in-bift-id.in-bift-id-base = 1000 }}]\n\
+         route = [{{ bfr-nbr = '192.0.2.2', bfr-ids = '1-{last}', out-bift-id-base = 2000 }}]\n"
+    )
+}
+
+#[test]
+fn a_scrape_grows_with_the_sets_and_not_with_the_bfr_ids() {
+    let mut daemon = Daemon::start(&with_bfr_ids(1));
+    let few = daemon.metrics().series.len();
+    daemon.reload(&with_bfr_ids(u16::MAX)).succeeds();
+    let all = daemon.metrics();
+    assert!(all.series.len() < few + 10, "{few} series became {}", all.series.len());
+    assert!(all.text.len() < 64 << 10, "{} bytes", all.text.len());
+    daemon.stop();
+}
