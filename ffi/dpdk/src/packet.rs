@@ -48,6 +48,13 @@ impl Packet {
         chain.map(|segment| unsafe { &*segment.data() })
     }
 
+    /// The control information of the VLAN tag that the device took off, if it did.
+    pub fn stripped_tag(&self) -> Option<u16> {
+        // SAFETY: we hold a reference.
+        let (flags, tci) = unsafe { (*self.0.ol_flags(), *self.0.vlan_tci()) };
+        (flags & SHIM_MBUF_VLAN_STRIPPED != 0).then_some(tci)
+    }
+
     /// The frame as it was on the wire, in one buffer of our own. It stays where it is, unless it is
     /// chained or shared, or the device took its VLAN tag off. `None`: no buffer could hold it.
     #[inline(always)]
@@ -70,14 +77,12 @@ impl Packet {
     #[cold]
     fn rebuild(self, stash: &mut Stash) -> Option<Mbuf> {
         const ADDRESSES: usize = 12;
-        // SAFETY: we hold a reference.
-        let (flags, tci) = unsafe { (*self.0.ol_flags(), *self.0.vlan_tci()) };
         let mut frame = stash.take(self.size())?;
         let mut unfilled = frame.bytes_mut();
         for segment in self.segments() {
             unfilled.split_off_mut(..segment.len())?.copy_from_slice(segment);
         }
-        if flags & SHIM_MBUF_VLAN_STRIPPED != 0 {
+        if let Some(tci) = self.stripped_tag() {
             let addresses = *frame.bytes().first_chunk::<ADDRESSES>()?;
             let front = frame.resize_front(ADDRESSES, ADDRESSES + 4)?;
             front[..ADDRESSES].copy_from_slice(&addresses);

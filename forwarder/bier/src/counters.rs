@@ -198,6 +198,11 @@ impl Counters {
         add(&self.0[Self::PADDING + reason as usize], count);
     }
 
+    /// The drops so far for this reason.
+    pub fn drops(&self, reason: DropReason) -> u64 {
+        self.0[Self::PADDING + reason as usize].load(Ordering::Relaxed)
+    }
+
     /// Counts one frame of `bytes`.
     #[inline(always)]
     pub fn frame(&self, account: Account, bytes: usize) {

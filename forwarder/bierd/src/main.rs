@@ -18,6 +18,7 @@ mod show;
 mod synthetic;
 mod systemd;
 mod text;
+mod trace;
 
 fn main() -> std::process::ExitCode {
     cli::main()

@@ -13,6 +13,7 @@ use comfy_table::{CellAlignment, Table, presets};
 pub enum Tone {
     Plain,
     Heading,
+    Good,
     Warning,
     Bad,
 }
@@ -22,6 +23,7 @@ impl Tone {
         let style = match self {
             Self::Plain => return text.to_string(),
             Self::Heading => Style::new().bold(),
+            Self::Good => AnsiColor::Green.on_default(),
             Self::Warning => AnsiColor::Yellow.on_default(),
             Self::Bad => AnsiColor::Red.on_default(),
         };

@@ -176,6 +176,11 @@ impl Tables {
         self.interfaces[interface].sent
     }
 
+    /// The index of the ingress rule that a multicast packet on this interface matches.
+    pub fn ingress_rule(&self, interface: usize, ip: &Ip) -> Option<usize> {
+        self.ingress.lookup(interface, ip).map(|imposition| imposition.rule as usize)
+    }
+
     #[inline(always)]
     pub(crate) fn table(&self, encapsulation: Encapsulation, bift_id: u32) -> Option<&Table> {
         self.tables.get(self.ids[encapsulation as usize].get(bift_id)?)

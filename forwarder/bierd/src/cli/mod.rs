@@ -1,6 +1,7 @@
 //! The command line: one file for each command.
 
 mod bench;
+mod capture;
 mod check;
 mod doctor;
 mod output;
@@ -9,6 +10,7 @@ mod replay;
 mod run;
 mod service;
 mod show;
+mod trace;
 
 use std::path::Path;
 use std::process::ExitCode;
@@ -44,6 +46,10 @@ enum Command {
     Reload(reload::Args),
     /// Show the running daemon's state, tables, counters, events or rates
     Show(show::Args),
+    /// Explain what the running daemon does with the next packets
+    Trace(trace::Args),
+    /// Write the next frames that the running daemon receives and sends to pcapng
+    Capture(capture::Args),
     /// Move traffic off an interface or a neighbour, for maintenance
     Drain(service::Args),
     /// Put a drained interface or neighbour back in service
@@ -64,6 +70,8 @@ pub fn main() -> ExitCode {
         Command::Replay(args) => replay::run(args),
         Command::Reload(args) => reload::run(&args),
         Command::Show(args) => show::run(&args),
+        Command::Trace(args) => trace::run(args),
+        Command::Capture(args) => capture::run(args),
         Command::Drain(args) => service::run(args, false),
         Command::Undrain(args) => service::run(args, true),
         Command::Bench(args) => bench::run(&args),

@@ -8,7 +8,8 @@ use bierd_config::Config;
 
 use super::output;
 use crate::control::{Status, Target};
-use crate::replay::{self, Input};
+use crate::dataplane::tap::{Direction, Filter};
+use crate::replay::{self, Input, Trace};
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -23,6 +24,14 @@ pub struct Args {
     /// An interface or a neighbour that is down
     #[arg(long, value_name = "IFACE_OR_ADDRESS")]
     down: Vec<String>,
+    /// Explain what becomes of each frame; a filter implies this
+    #[arg(long)]
+    trace: bool,
+    /// Explain each frame in a line of JSON
+    #[arg(long)]
+    json: bool,
+    #[command(flatten)]
+    filter: Filter,
 }
 
 pub fn run(args: Args) -> Result<()> {
@@ -38,7 +47,23 @@ pub fn run(args: Args) -> Result<()> {
         })
     };
     let down = args.down.iter().map(find_down).collect::<Result<Vec<_>>>()?;
-    output::print(summary(&replay::run(config, &inputs, down, &args.out)?))
+    // The files are written even if nobody reads the trace to its end.
+    let mut printed = Ok(());
+    let mut tell = |number, explanation: &_| {
+        if printed.is_ok() {
+            printed = super::trace::print(number, explanation, args.json);
+        }
+    };
+    let mut filter = args.filter;
+    let is_traced = args.trace || args.json || filter != Filter::default();
+    filter.direction = Some(Direction::In);
+    let trace = is_traced.then_some(Trace { filter, tell: &mut tell });
+    let summary = summary(&replay::run(config, &inputs, down, &args.out, trace)?);
+    if args.json {
+        output::remark(&summary);
+        return printed;
+    }
+    printed.and_then(|()| output::print(summary))
 }
 
 fn with_equals_sign(input: &str) -> Result<String, &'static str> {

@@ -25,7 +25,7 @@ use bierd_config::{Config, Source};
 use dpdk::Pool;
 
 #[allow(unused_imports)]
-pub use self::events::{Event, Events, Happening};
+pub use self::events::{Event, Events, Happening, rfc3339};
 pub use self::hints::Hints;
 pub use self::host_io::HostIo;
 pub use self::ledger::Ledger;
@@ -33,6 +33,7 @@ pub use self::links::{Links, Target};
 use self::monitor::Monitor;
 pub use self::status::Status;
 pub use self::watch::Watcher;
+use crate::dataplane::tap::{Filter, Listener};
 use crate::dataplane::{self, Environment, Generation, OpenPort, Shared, Workers};
 
 /// A router that forwards. Dropping it stops it, and returns every buffer.
@@ -121,8 +122,21 @@ impl Router {
         Ok(target)
     }
 
+    /// Turns a tap on for the next `count` frames that pass `filter`. Returns when the workers know.
+    pub fn listen(&self, filter: Filter, count: u64) -> Result<Listener> {
+        let listener = Listener::new(&self.shared, filter, count)?;
+        self.shared.wait_for_workers();
+        Ok(listener)
+    }
+
+    /// Fits a listener's filter to the configuration that is in force.
+    pub fn follow_reload(&self, listener: &mut Listener) -> Result<()> {
+        listener.follow_reload(&self.shared)
+    }
+
     /// The chores that are due a few times a second.
     pub fn tidy(&self, hints: &mut Hints) {
+        self.shared.tap.tidy();
         self.ledger.retire_unused();
         hints.log(&self.ledger);
     }

@@ -23,6 +23,8 @@ pub struct Status {
     pub macs: Vec<Mac>,
     pub pools: Vec<PoolStatus>,
     pub workers: Vec<WorkerStatus>,
+    /// The traces and captures that run.
+    pub taps: usize,
 }
 
 /// Its indices are those of `generation`.
@@ -77,6 +79,7 @@ impl Status {
             macs: ports.iter().map(|port| port.facts.mac).collect(),
             pools: pools.iter().map(pool).collect(),
             workers: workers.collect(),
+            taps: shared.tap.listeners(),
         }
     }
 

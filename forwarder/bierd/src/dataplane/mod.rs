@@ -8,6 +8,7 @@ mod io;
 mod outlet;
 mod ports;
 mod shared;
+pub mod tap;
 mod wiring;
 mod worker;
 

@@ -6,6 +6,8 @@ use bier::{Account, Counters, DropReason};
 use bierd_config::PortIndex;
 use dpdk::{Batch, Packet, Ring, TxQueue};
 
+use super::tap::PortTap;
+
 /// A worker's way into one port.
 pub struct Outlet {
     sink: Sink,
@@ -15,7 +17,7 @@ pub struct Outlet {
 }
 
 pub enum Sink {
-    Queue(TxQueue),
+    Queue(TxQueue, PortTap),
     /// To a worker that has a queue, where the device has too few for all.
     Relay(Arc<Ring>),
 }
@@ -64,7 +66,9 @@ impl Sink {
         let offered = batch.len();
         match self {
             // Some drivers take only so many at a time.
-            Self::Queue(queue) => while queue.send(batch) > 0 && !batch.is_empty() {},
+            Self::Queue(queue, tap) => {
+                tap.send(batch, |batch| while queue.send(batch) > 0 && !batch.is_empty() {})
+            }
             Self::Relay(ring) => drop(ring.enqueue(batch)),
         }
         offered - batch.len()

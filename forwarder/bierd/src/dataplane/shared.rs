@@ -10,6 +10,7 @@ use bier::{Adjacencies, Counters, Tables};
 use crossbeam_utils::CachePadded;
 
 use super::host_queues::HostQueues;
+use super::tap::Tap;
 
 /// One compiled configuration, and what has been counted under it.
 pub struct Generation {
@@ -55,6 +56,7 @@ pub struct Shared {
     /// Wakes the thread of the host stack.
     pub host_doorbell: CachePadded<Doorbell>,
     pub monitor_rounds: CachePadded<Tally>,
+    pub tap: Arc<Tap>,
     pub stopping: AtomicBool,
 }
 

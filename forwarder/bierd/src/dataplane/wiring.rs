@@ -13,6 +13,7 @@ use super::inlet::{Inlet, Source, Spreader};
 use super::io::Supplies;
 use super::outlet::{Outlet, Relay, Sink};
 use super::shared::WorkerState;
+use super::tap::{PortTap, Tap};
 use super::{Environment, OpenPort, Shared, Snapshot, Worker};
 
 /// The slots in a ring between two workers.
@@ -38,12 +39,13 @@ pub fn wire(
     let (eal, config) = (environment.eal, snapshot.generation.tables.config());
     let mut all: Vec<Ends> = (0..count).map(|_| Ends::default()).collect();
     let mut host_queues = Vec::new();
+    let tap = Arc::<Tap>::default();
     let mut turn = 0;
     for (port, Queues { rx, tx }) in queues.into_iter().enumerate() {
         let first = turn % count;
         turn += rx.len();
         deal_rx(eal, &mut all, port, first, rx, config.ports[port].spread)?;
-        deal_tx(eal, &mut all, port, first, tx)?;
+        deal_tx(eal, &mut all, port, first, tx, &tap)?;
         let queues = HostQueues::new(eal, first, ports[port].pool)?;
         all[first].host_relays.push(Relay::new(port, Arc::clone(&queues.outbound)));
         host_queues.push(queues);
@@ -54,6 +56,7 @@ pub fn wire(
         host_queues,
         host_doorbell: CachePadded::default(),
         monitor_rounds: CachePadded::default(),
+        tap,
         stopping: false.into(),
     });
     let any_pool = environment.pool(None)?;
@@ -131,10 +134,11 @@ fn deal_tx(
     port: PortIndex,
     first: usize,
     queues: Vec<TxQueue>,
+    tap: &Arc<Tap>,
 ) -> Result<()> {
     let mut in_turn = (0..all.len()).cycle().skip(first).take(all.len()).peekable();
     for (queue, worker) in queues.into_iter().zip(&mut in_turn) {
-        all[worker].outlets.push(Outlet::new(Sink::Queue(queue)));
+        all[worker].outlets.push(Outlet::new(Sink::Queue(queue, PortTap(Arc::clone(tap), port))));
     }
     if in_turn.peek().is_some() {
         let ring = Arc::new(Ring::new(eal, RING_SIZE)?);

@@ -56,7 +56,7 @@ impl Worker {
     /// Takes one burst from each queue and sends all that comes of it. Returns the frames moved.
     pub fn round(&mut self) -> usize {
         let mut moved = self.relay();
-        let snapshot = &**self.snapshot.load();
+        let snapshot = self.snapshot.load();
         let counters = snapshot.generation.worker_counters(self.index);
         let state = &self.shared.workers[self.index];
         for Inlet { port, source } in &mut self.inlets {
@@ -74,12 +74,10 @@ impl Worker {
                 counters
                     .dropped(DropReason::WorkerFull, spreader.spread(&mut self.burst, next_header));
             }
-            let io = WorkerIo {
-                supplies: &mut self.supplies,
-                counters,
-                host_queues: &self.shared.host_queues,
-            };
-            forward(snapshot, io, *port, &mut self.burst);
+            let (supplies, host_queues) = (&mut self.supplies, &self.shared.host_queues);
+            self.shared.tap.receive(snapshot, counters, *port, &mut self.burst, |burst| {
+                forward(snapshot, WorkerIo { supplies, counters, host_queues }, *port, burst);
+            });
         }
         if moved > 0 {
             // Nothing waits for the next round, whose snapshot may have other counters.

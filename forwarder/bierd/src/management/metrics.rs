@@ -155,6 +155,8 @@ impl Metrics {
             busy.with_label_values(&[index.to_string()]).inc_by(worker.busy.as_secs_f64());
             worker.cpu.inspect(|&cpu| cpus.with_label_values(&[index.to_string()]).set(cpu as i64));
         }
+        let taps = self.gauge("taps", "Traces and captures that are running.", &[])?;
+        taps.with_label_values::<&str>(&[]).set(status.taps as i64);
         let build = self.gauge(
             "build_info",
             "The releases and the vector instructions in use.",

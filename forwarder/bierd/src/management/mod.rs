@@ -2,6 +2,7 @@
 
 pub mod client;
 mod http;
+mod listening;
 pub mod metrics;
 pub mod protocol;
 mod socket;

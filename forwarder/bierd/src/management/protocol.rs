@@ -1,10 +1,13 @@
-//! What passes over the control socket: one line of JSON each way.
+//! What passes over the control socket: a line of JSON from the command, and one or more back.
 
 use std::path::PathBuf;
+use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
+use crate::dataplane::tap::{Direction, Filter};
 use crate::show::Topic;
+use crate::trace::Explanation;
 
 #[derive(Debug, Serialize, Deserialize)]
 #[serde(tag = "command", rename_all = "kebab-case")]
@@ -15,6 +18,38 @@ pub enum Request {
     SetInService { name: String, in_service: bool },
     /// Answered by the topic's view.
     Show { topic: Topic },
+    /// Answered by [`News`], from `Listening` to `End`.
+    Listen(Listen),
+}
+
+#[derive(Debug, Serialize, Deserialize)]
+pub struct Listen {
+    pub filter: Filter,
+    pub count: u64,
+    pub timeout: Duration,
+    /// Whether explanations are wanted, or the frames themselves.
+    pub explain: bool,
+}
+
+#[derive(Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum News {
+    Listening,
+    Explained(Box<Explanation>),
+    /// Its bytes follow the line as they are.
+    Frame(FrameHead, #[serde(skip)] Vec<u8>),
+    Missed(u64),
+    End,
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct FrameHead {
+    /// Since 1970.
+    pub time: Duration,
+    pub interface: String,
+    pub direction: Direction,
+    pub length: usize,
+    pub captured: usize,
 }
 
 /// The answer, or why there is none.

@@ -11,8 +11,8 @@ use serde_json::{Value, json};
 use tokio::io::{AsyncBufReadExt, AsyncReadExt, AsyncWriteExt, BufReader};
 use tokio::net::{UnixListener, UnixStream};
 
-use super::RouterSlot;
 use super::protocol::{Reply, Request, default_socket};
+use super::{RouterSlot, listening};
 
 const LONGEST_REQUEST: u64 = 64 << 10;
 const REQUEST_TIMEOUT: Duration = Duration::from_secs(10);
@@ -66,6 +66,7 @@ fn bind(path: &Path) -> Result<UnixListener> {
 
 async fn converse(mut stream: UnixStream, slot: RouterSlot) {
     let reply: Reply<Value> = match read_request(&mut stream).await {
+        Ok(Request::Listen(request)) => return listening::serve(stream, slot, request).await,
         Ok(request) => answer(request, &slot).await,
         Err(error) => Err(error),
     }
@@ -87,6 +88,7 @@ async fn read_request(stream: &mut UnixStream) -> Result<Request> {
 async fn answer(request: Request, slot: &RouterSlot) -> Result<Value> {
     slot.with(|router| match request {
         Request::Reload => Ok(router.reload("by command")?.to_string().into()),
+        Request::Listen(_) => bail!("a tap has more than one answer"),
         Request::Show { topic } => topic.gather(router),
         Request::SetInService { name, in_service } => {
             Ok(router.set_in_service(&name, in_service)?.to_string().into())

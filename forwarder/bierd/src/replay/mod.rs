@@ -13,7 +13,9 @@ use self::feed::Feed;
 use self::rig::Rig;
 use crate::capture::Writer;
 use crate::control::{Status, Target};
+use crate::dataplane::tap::Filter;
 use crate::management::metrics;
+use crate::trace::Explanation;
 
 /// A capture, and where its frames arrive.
 pub struct Input {
@@ -21,16 +23,36 @@ pub struct Input {
     pub path: PathBuf,
 }
 
+/// Which frames to explain, and who is told, with each frame's number among all that came in.
+pub struct Trace<'a> {
+    pub filter: Filter,
+    pub tell: &'a mut dyn FnMut(u64, &Explanation),
+}
+
 /// Writes a capture for each port, and the metrics, to the folder `out`.
-pub fn run(config: Config, inputs: &[Input], down: Vec<Target>, out: &Path) -> Result<Status> {
+pub fn run(
+    config: Config,
+    inputs: &[Input],
+    down: Vec<Target>,
+    out: &Path,
+    mut trace: Option<Trace<'_>>,
+) -> Result<Status> {
     let mut feed = Feed::open(&config, inputs)?;
     let mut writers = create_outputs(&config, inputs, out)?;
     let mut rig = Rig::new(config, down)?;
+    if let Some(trace) = &trace {
+        rig.listen(trace.filter.clone())?;
+    }
+    let mut number = 0;
     // What came before a damaged frame is still written.
     let outcome = loop {
         match feed.next() {
             Ok(Some((port, frame))) => {
-                rig.forward(port, &frame, |port, sent| writers[port].write(frame.time, sent))?
+                rig.forward(port, &frame, |port, sent| writers[port].write(frame.time, sent))?;
+                number += 1;
+                if let (Some(trace), Some(explanation)) = (&mut trace, rig.explanation()?) {
+                    (trace.tell)(number, &explanation.captured_at(frame.time));
+                }
             }
             end => break end,
         }

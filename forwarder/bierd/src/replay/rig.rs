@@ -10,7 +10,9 @@ use dpdk::{Batch, Registration, Ring, Stash};
 
 use crate::capture::Captured;
 use crate::control::{self, Events, Hints, HostIo, Ledger, Links, Status, Target};
+use crate::dataplane::tap::{Filter, Heard, Listener};
 use crate::dataplane::{self, Environment, OpenPort, Shared, Worker};
+use crate::trace::Explanation;
 
 pub struct Rig {
     worker: Worker,
@@ -22,6 +24,7 @@ pub struct Rig {
     /// For each port, the rings into it and out of it.
     wires: Vec<(Arc<Ring>, Arc<Ring>)>,
     stash: Stash,
+    listener: Option<Listener>,
     environment: Environment,
     _registration: Registration,
 }
@@ -66,6 +69,7 @@ impl Rig {
             ports,
             wires,
             stash: Stash::new(environment.pool(None)?),
+            listener: None,
             environment,
             _registration: registration,
         })
@@ -87,6 +91,9 @@ impl Rig {
                 frame.bytes.len(),
                 reason,
             );
+            if let Some(listener) = &self.listener {
+                listener.add_lost(&self.shared, port, (&frame.bytes, frame.original_len), reason);
+            }
             return Ok(());
         }
         self.wires[port].0.enqueue(&mut batch);
@@ -102,6 +109,25 @@ impl Rig {
             }
         }
         Ok(())
+    }
+
+    /// Has the frames that pass `filter` explained from now on.
+    pub fn listen(&mut self, filter: Filter) -> Result<()> {
+        self.listener = Some(Listener::new(&self.shared, filter, u64::MAX)?);
+        Ok(())
+    }
+
+    /// What became of the latest frame, if it passed the filter.
+    pub fn explanation(&mut self) -> Result<Option<Explanation>> {
+        let mut explanation = None;
+        let Some(listener) = &mut self.listener else { return Ok(None) };
+        listener.drain(|heard| {
+            if let Heard::Frame(frame, _) = heard {
+                explanation = Some(Explanation::of(frame)?);
+            }
+            Ok(())
+        })?;
+        Ok(explanation)
     }
 
     pub fn finish(self) -> Status {

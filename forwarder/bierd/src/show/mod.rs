@@ -18,6 +18,7 @@ use serde_json::{Value, from_value, to_value};
 
 pub use self::counters::Counters;
 pub use self::rates::Rates;
+pub use self::values::Ids;
 use crate::control::Router;
 
 #[derive(Clone, Debug, clap::Subcommand, Serialize, Deserialize)]

@@ -1,4 +1,6 @@
-//! Capture files: pcap and pcapng in, pcap out.
+//! Capture files: pcap and pcapng in, and out.
+
+mod pcapng;
 
 use std::fs::File;
 use std::io::{BufWriter, Cursor, Read, Write};
@@ -12,6 +14,8 @@ use pcap_file::pcapng::blocks::interface_description::{
 };
 use pcap_file::pcapng::{Block, PcapNgReader};
 use pcap_file::{DataLink, Endianness, PcapError, TsResolution};
+
+pub use self::pcapng::NgWriter;
 
 const PCAPNG_MAGIC: [u8; 4] = [0x0a, 0x0d, 0x0d, 0x0a];
 

@@ -1,0 +1,76 @@
+//! `bierd capture`.
+
+use std::fs::File;
+use std::io::{IsTerminal, Write, stdout};
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use anyhow::{Context, Result, ensure};
+
+use super::show::duration;
+use super::trace::Tally;
+use crate::capture::NgWriter;
+use crate::dataplane::tap::{Direction, Filter};
+use crate::management::client::{Daemon, Feed};
+use crate::management::protocol::{Listen, News};
+
+#[derive(clap::Args)]
+pub struct Args {
+    /// The pcapng file to write, or - for standard output
+    #[arg(short = 'w', long, value_name = "FILE", default_value = "-")]
+    out: PathBuf,
+    /// Stop after so many frames
+    #[arg(short = 'n', long, value_name = "N", default_value_t = 1000, value_parser = clap::value_parser!(u64).range(1..))]
+    count: u64,
+    /// Stop after this time: seconds, or with a unit, as in 10m
+    #[arg(long, value_name = "TIME", default_value = "60", value_parser = duration)]
+    timeout: Duration,
+    /// Only what comes in, or only what goes out [default: both]
+    #[arg(long)]
+    direction: Option<Direction>,
+    /// Leave BFD packets out
+    #[arg(long)]
+    no_bfd: bool,
+    #[command(flatten)]
+    daemon: Daemon,
+    #[command(flatten)]
+    filter: Filter,
+}
+
+pub fn run(args: Args) -> Result<()> {
+    let Args { out, count, timeout, mut filter, .. } = args;
+    let to_stdout = out == Path::new("-");
+    ensure!(
+        !(to_stdout && stdout().is_terminal()),
+        "pcapng is not for a terminal; give --out FILE, or pipe it into `wireshark -k -i -`"
+    );
+    (filter.direction, filter.without_bfd) = (args.direction, args.no_bfd);
+    // A request that is refused leaves an earlier capture as it is.
+    let feed = args.daemon.listen(Listen { filter, count, timeout, explain: false })?;
+    if to_stdout {
+        return record(feed, stdout().lock(), Tally::start(count, timeout));
+    }
+    let file = File::create(&out).with_context(|| format!("cannot write {}", out.display()))?;
+    record(feed, file, Tally::start(count, timeout))
+        .with_context(|| format!("{} is incomplete", out.display()))
+}
+
+fn record(mut feed: Feed, out: impl Write, mut tally: Tally) -> Result<()> {
+    let mut writer = NgWriter::new(out)?;
+    loop {
+        // So the file is whole whenever Ctrl-C comes, and a live reader is never behind.
+        if feed.is_idle() {
+            writer.flush()?;
+        }
+        let news = feed.next().inspect_err(|_| drop(writer.flush()))?;
+        news.iter().for_each(|news| tally.add(news));
+        match news {
+            Some(News::Frame(head, bytes)) => writer.write(&head, &bytes)?,
+            Some(_) => {}
+            None => break,
+        }
+    }
+    writer.flush()?;
+    tally.report("captured");
+    Ok(())
+}

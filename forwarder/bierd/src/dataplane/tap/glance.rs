@@ -1,0 +1,93 @@
+//! What a frame says of itself, whether or not the router would accept it.
+
+use bier::Tables;
+use bier::wire::ip::{self, Family, Ip};
+use bier::wire::{Header, LabelEntry, Style, ethernet, proto};
+use bierd_config::{Bsl, Dialect, Encapsulation, InterfaceIndex, PortIndex};
+
+pub struct Glance<'a> {
+    pub interface: InterfaceIndex,
+    pub ethertype: Option<u16>,
+    pub bier: Option<Bier<'a>>,
+    /// The IP packet in the BIER packet, or else in the frame.
+    pub ip: Option<(Ip, &'a [u8])>,
+}
+
+/// The outermost BIER header.
+pub struct Bier<'a> {
+    pub encapsulation: Encapsulation,
+    /// The label stack entries in front of it.
+    pub labels: &'a [u8],
+    pub header: Header,
+    /// In the standard's numbers.
+    pub proto: u8,
+    /// What its length code means in the interface's dialect.
+    pub bsl: Option<Bsl>,
+    /// Empty if its length is not known, or it is cut short.
+    pub bitstring: &'a [u8],
+    payload: &'a [u8],
+}
+
+impl<'a> Glance<'a> {
+    pub fn at(tables: &Tables, port: PortIndex, frame: &'a [u8]) -> Self {
+        let config = tables.config();
+        let untagged = (config.ports[port].interface, None);
+        let (interface, start) =
+            tables.interface_of(port, frame).map_or(untagged, |(it, start)| (it, Some(start)));
+        let ethertype = ethernet::type_at(frame, start.unwrap_or(ethernet::HEADER) - 2);
+        let packet = start.and_then(|start| frame.get(start..)).unwrap_or_default();
+        let outer = read_ip(packet).filter(|(ip, _)| Some(ip.family.ethertype()) == ethertype);
+        let carried = match (ethertype, outer) {
+            (Some(ethernet::MPLS), _) => Some((Encapsulation::Mpls, packet)),
+            (Some(ethernet::BIER), _) => Some((Encapsulation::Ethernet, packet)),
+            (Some(ethernet::IPV6), Some((ip, _))) if ip.protocol == config.ipv6_next_header => {
+                packet.get(ip::IPV6_HEADER..).map(|rest| (Encapsulation::Ipv6, rest))
+            }
+            _ => None,
+        };
+        let dialect = config.interfaces[interface].dialect;
+        let bier = carried.and_then(|(carrier, bytes)| Bier::read(carrier, dialect, bytes));
+        Self { interface, ethertype, ip: bier.as_ref().map_or(outer, Bier::ip), bier }
+    }
+
+    pub fn is_bfd(&self) -> bool {
+        const PORT: [u8; 2] = 3784_u16.to_be_bytes();
+        self.bier.is_none()
+            && self.ip.is_some_and(|(ip, packet)| {
+                (ip.protocol == ip::UDP && !ip.is_multicast())
+                    && packet.get(ip.header_len + 2..).is_some_and(|rest| rest.starts_with(&PORT))
+            })
+    }
+}
+
+impl<'a> Bier<'a> {
+    fn read(encapsulation: Encapsulation, dialect: Dialect, bytes: &'a [u8]) -> Option<Self> {
+        let style = Style::new(encapsulation, dialect);
+        let mut entries = bytes.chunks(LabelEntry::LEN).map_while(LabelEntry::read);
+        let depth = entries.position(|entry| entry.is_last() || !style.is_mpls())?;
+        let (labels, bytes) = bytes.split_at(depth * LabelEntry::LEN);
+        let header = Header::read(bytes)?;
+        let bsl = Bsl::ALL.into_iter().find(|&bsl| style.bsl_code(bsl) == header.bsl_code());
+        let rest = bsl.and_then(|bsl| bytes[Header::LEN..].split_at_checked(bsl.bytes()));
+        let (bitstring, payload) = rest.unwrap_or_default();
+        let proto = header.standard_proto(style);
+        Some(Self { encapsulation, labels, header, proto, bsl, bitstring, payload })
+    }
+
+    pub fn has_bit(&self, position: u16) -> bool {
+        let Some(index) = usize::from(position).checked_sub(1) else { return false };
+        self.bitstring.iter().nth_back(index / 8).is_some_and(|byte| byte >> (index % 8) & 1 == 1)
+    }
+
+    fn ip(&self) -> Option<(Ip, &'a [u8])> {
+        match self.proto {
+            proto::IPV4 | proto::IPV6 => read_ip(self.payload),
+            proto::MPLS_UPSTREAM => read_ip(self.payload.get(LabelEntry::LEN..)?),
+            _ => None,
+        }
+    }
+}
+
+fn read_ip(packet: &[u8]) -> Option<(Ip, &[u8])> {
+    Some((Ip::read(Family::of(packet)?, packet)?, packet))
+}
