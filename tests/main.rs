@@ -8,3 +8,4 @@ mod doctor;
 mod lifecycle;
 mod limits;
 mod systemd;
+mod traffic;

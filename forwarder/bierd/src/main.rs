@@ -19,6 +19,7 @@ mod synthetic;
 mod systemd;
 mod text;
 mod trace;
+mod traffic;
 
 fn main() -> std::process::ExitCode {
     cli::main()

@@ -17,13 +17,18 @@ pub struct Carrier {
     encapsulation: Encapsulation,
     /// The router's address, for IPv6.
     destination: Ipv6Addr,
+    dialect: Dialect,
 }
 
 impl Carrier {
     const NEXT_HEADER: u8 = 253;
 
     pub fn new(encapsulation: Encapsulation, destination: Ipv6Addr) -> Self {
-        Self { encapsulation, destination }
+        Self { encapsulation, destination, dialect: Dialect::Rfc }
+    }
+
+    pub fn in_dialect(self, dialect: Dialect) -> Self {
+        Self { dialect, ..self }
     }
 }
 
@@ -48,7 +53,7 @@ impl Bier {
             .with_bsl_code(self.bsl.code());
         let header = header.with_entropy(self.entropy).with_proto(proto::IPV4).with_bfir_id(1);
         header
-            .restyled(Style::PLAIN, Style::new(self.carrier.encapsulation, Dialect::Rfc))
+            .restyled(Style::PLAIN, Style::new(self.carrier.encapsulation, self.carrier.dialect))
             .write(&mut bier);
         let last = bier.len() - 1;
         for bit in self.positions.iter().map(|position| usize::from(position) - 1) {

@@ -11,6 +11,7 @@ mod run;
 mod service;
 mod show;
 mod trace;
+mod traffic;
 
 use std::path::Path;
 use std::process::ExitCode;
@@ -56,6 +57,8 @@ enum Command {
     Undrain(service::Args),
     /// Measure the forwarding rate of one core
     Bench(bench::Args),
+    /// Send test traffic, and count what comes back
+    Traffic(Box<traffic::Args>),
 }
 
 pub fn main() -> ExitCode {
@@ -75,6 +78,7 @@ pub fn main() -> ExitCode {
         Command::Drain(args) => service::run(args, false),
         Command::Undrain(args) => service::run(args, true),
         Command::Bench(args) => bench::run(&args),
+        Command::Traffic(args) => traffic::run(&args),
     })
 }
 
