@@ -14,7 +14,7 @@ const FUNCTIONS: &[&str] = &[
     "rte_eth_dev_(get_port_by_name|socket_id|start|stop)",
     "rte_mempool_in_use_count",
     "rte_openlog_stream",
-    "rte_pktmbuf_(free_bulk|pool_create)",
+    "rte_pktmbuf_free_bulk",
     "rte_ring_(create|free)",
     "rte_strerror",
     "rte_thread_(un)?register",

@@ -6,6 +6,8 @@
 #include <sys/syscall.h>
 #include <unistd.h>
 
+#include <rte_malloc.h>
+
 #define ETHERNET_OVERHEAD (RTE_ETHER_HDR_LEN + RTE_ETHER_CRC_LEN)
 /* Ports stay out of the hash, so that an IPv4 datagram's fragments keep their order. */
 #define HASHED_TRAFFIC RTE_ETH_RSS_IP
@@ -82,6 +84,38 @@ uint16_t shim_rx_burst(uint16_t port, uint16_t queue, struct rte_mbuf **packets,
 uint16_t shim_tx_burst(uint16_t port, uint16_t queue, struct rte_mbuf **packets, uint16_t count)
 {
 	return rte_eth_tx_burst(port, queue, packets, count);
+}
+
+/* On small pages DPDK gives each buffer a page of its own, lest it span two that lie apart for a
+ * device. Then all buffers start at the same offset, and fight over a few sets of the cache. Where
+ * devices use virtual addresses no pages lie apart, so we lay the buffers end to end. */
+struct rte_mempool *shim_pool_create(const char *name, unsigned count, unsigned cache,
+				     uint16_t size, int node)
+{
+	struct rte_mempool *pool;
+	size_t bytes;
+	char *memory;
+
+	if (rte_eal_has_hugepages() || rte_eal_iova_mode() != RTE_IOVA_VA)
+		return rte_pktmbuf_pool_create(name, count, cache, 0, size, node);
+
+	pool = rte_mempool_create_empty(name, count, sizeof(struct rte_mbuf) + size, cache,
+					sizeof(struct rte_pktmbuf_pool_private), node,
+					RTE_MEMPOOL_F_NO_IOVA_CONTIG);
+	if (!pool)
+		return NULL;
+	bytes = (size_t)count * (pool->header_size + pool->elt_size + pool->trailer_size);
+	memory = rte_malloc_socket(name, bytes, RTE_PGSIZE_4K, node);
+	rte_pktmbuf_pool_init(pool, NULL);
+	if (!memory ||
+	    rte_mempool_populate_iova(pool, memory, (uintptr_t)memory, bytes, NULL, NULL) < 0) {
+		rte_mempool_free(pool);
+		rte_free(memory);
+		rte_errno = ENOMEM;
+		return NULL;
+	}
+	rte_mempool_obj_iter(pool, rte_pktmbuf_init, NULL);
+	return pool;
 }
 
 bool shim_pool_get(struct rte_mempool *pool, struct rte_mbuf **buffers, unsigned count)

@@ -65,6 +65,9 @@ uint64_t shim_port_missed(uint16_t port);
 uint16_t shim_rx_burst(uint16_t port, uint16_t queue, struct rte_mbuf **packets, uint16_t count);
 uint16_t shim_tx_burst(uint16_t port, uint16_t queue, struct rte_mbuf **packets, uint16_t count);
 
+/* As rte_pktmbuf_pool_create, but with no gaps between the buffers where there are no hugepages. */
+struct rte_mempool *shim_pool_create(const char *name, unsigned count, unsigned cache,
+				     uint16_t size, int node);
 /* All or none. Only refcnt, nb_segs and next are reset in the buffers. */
 bool shim_pool_get(struct rte_mempool *pool, struct rte_mbuf **buffers, unsigned count);
 

@@ -70,6 +70,13 @@ impl Batch {
         Some(unsafe { Packet::from_raw(oldest) })
     }
 
+    /// Takes all its packets out, oldest first.
+    #[inline(always)]
+    pub fn take_all(&mut self) -> impl Iterator<Item = Packet> {
+        let taken = std::mem::take(&mut self.start)..std::mem::take(&mut self.end);
+        Taken(self.slots[taken].iter())
+    }
+
     /// Returns all its packets to their pools.
     #[inline]
     pub fn clear(&mut self) {
@@ -135,5 +142,25 @@ impl Default for Batch {
 impl Drop for Batch {
     fn drop(&mut self) {
         self.clear();
+    }
+}
+
+/// Filled slots that their batch has given up.
+struct Taken<'a>(std::slice::Iter<'a, MaybeUninit<Raw>>);
+
+impl Iterator for Taken<'_> {
+    type Item = Packet;
+
+    #[inline(always)]
+    fn next(&mut self) -> Option<Packet> {
+        // SAFETY: each slot is filled, is ours, and comes up once.
+        self.0.next().map(|slot| unsafe { Packet::from_raw(slot.assume_init()) })
+    }
+}
+
+impl Drop for Taken<'_> {
+    #[inline(always)]
+    fn drop(&mut self) {
+        self.for_each(drop);
     }
 }

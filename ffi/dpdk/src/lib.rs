@@ -11,12 +11,12 @@ mod eal;
 mod error;
 mod mbuf;
 mod packet;
+mod payload;
 mod pool;
 mod port;
 mod queue;
 mod raw;
 mod ring;
-mod shared;
 #[cfg(test)]
 mod tests;
 
@@ -26,11 +26,11 @@ pub use eal::{Eal, Registration, can_place_memory, driver_folder, version};
 pub use error::Error;
 pub use mbuf::Mbuf;
 pub use packet::Packet;
+pub use payload::Payload;
 pub use pool::{Pool, Stash};
 pub use port::{Port, PortSetup, wake_on_link_events};
 pub use queue::{Queues, RxQueue, TxQueue};
 pub use ring::Ring;
-pub use shared::SharedPayload;
 
 /// The most ports that this build of DPDK can open.
 pub const MAX_PORTS: usize = dpdk_sys::RTE_MAX_ETHPORTS as usize;

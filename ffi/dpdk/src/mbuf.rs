@@ -1,6 +1,7 @@
 //! A buffer that may be written to.
 
 use crate::Packet;
+use crate::raw::Raw;
 
 /// A packet in one buffer that has no other owner.
 #[derive(Debug)]
@@ -15,25 +16,30 @@ impl Mbuf {
         Self(packet)
     }
 
+    #[inline(always)]
+    pub(crate) fn raw(&self) -> Raw {
+        self.0.raw()
+    }
+
     /// Its data.
     #[inline(always)]
     pub fn bytes(&self) -> &[u8] {
         // SAFETY: we own the buffer.
-        unsafe { &*self.0.raw().data() }
+        unsafe { &*self.raw().data() }
     }
 
     /// Its data, to write to.
     #[inline(always)]
     pub fn bytes_mut(&mut self) -> &mut [u8] {
         // SAFETY: we are the buffer's only owner.
-        unsafe { &mut *self.0.raw().data() }
+        unsafe { &mut *self.raw().data() }
     }
 
     /// Replaces the first `old` bytes by `new` ones, and returns those to be filled in. The rest of
     /// the data does not move. `None`, and no change: the data or the headroom is too short.
     #[inline(always)]
     pub fn resize_front(&mut self, old: usize, new: usize) -> Option<&mut [u8]> {
-        let raw = self.0.raw();
+        let raw = self.raw();
         let kept = self.bytes().len().checked_sub(old)?;
         // SAFETY: we are the only owner. The data still ends where it did, and the subtraction
         // keeps its start inside the buffer.
@@ -48,7 +54,7 @@ impl Mbuf {
     #[inline(always)]
     pub fn truncate(&mut self, len: usize) {
         // SAFETY: we are the only owner, and the data does not grow.
-        unsafe { self.0.raw().set_len(len.min(self.bytes().len())) }
+        unsafe { self.raw().set_len(len.min(self.bytes().len())) }
     }
 }
 

@@ -33,8 +33,7 @@ impl Pool {
         let cache = sys::RTE_MEMPOOL_CACHE_MAX_SIZE.min(capacity / 8);
         let node = numa_node.map_or(-1, u32::cast_signed);
         // SAFETY: the EAL has been started, and DPDK copies the name.
-        let raw =
-            unsafe { sys::rte_pktmbuf_pool_create(name.as_ptr(), capacity, cache, 0, size, node) };
+        let raw = unsafe { sys::shim_pool_create(name.as_ptr(), capacity, cache, size, node) };
         Ok(Self { raw: NonNull::new(raw).ok_or_else(|| Error::last(ACTION))?, capacity, room })
     }
 

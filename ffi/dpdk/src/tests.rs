@@ -46,10 +46,11 @@ fn a_shared_payload_is_freed_by_whoever_is_last() {
     for packets_go_first in [true, false] {
         let pool = pool();
         let mut stash = Stash::new(pool);
-        let mut payload = SharedPayload::new(stash.copy(b"payload").unwrap());
+        let mut payload = Payload::new(stash.copy(b"payload").unwrap());
         let packets =
             [b"one ", b"two "].map(|head| payload.behind(stash.copy(head).unwrap()).unwrap());
         let [one, two] = packets;
+        assert!(payload.unshared().is_none());
         assert_eq!(one.into_frame(&mut stash).unwrap().bytes(), b"one payload");
         assert_eq!(two.size(), 11);
         stash.release();

@@ -21,6 +21,8 @@ pub(crate) struct Way {
     /// The first link that has the way's standing.
     pub exit: Exit,
     pub standing: Standing,
+    /// The room of `exit` where it is the only such link, and else 0: one test guards the fast path.
+    pub sole_room: u32,
     /// All such links, if there are several.
     parallel: Box<[Exit]>,
 }
@@ -69,18 +71,13 @@ impl Way {
             best.map(|&(link, account)| Exit::new(tables, health, way, link, account)).collect();
         Self {
             exit: exits[0].clone(),
+            sole_room: if exits.len() == 1 { exits[0].room } else { 0 },
             standing,
             parallel: if exits.len() > 1 { exits.into() } else { [].into() },
         }
     }
 
-    #[inline(always)]
-    pub fn exit_for(&self, flow: impl FnOnce() -> Flow) -> &Exit {
-        if self.parallel.is_empty() { &self.exit } else { self.choose_link(flow()) }
-    }
-
-    #[cold]
-    fn choose_link(&self, flow: Flow) -> &Exit {
+    pub fn exit_for(&self, flow: Flow) -> &Exit {
         flow.choose(self.parallel.iter().map(|exit| (exit.key, exit))).unwrap_or(&self.exit)
     }
 }
@@ -162,13 +159,13 @@ impl Exit {
     }
 
     /// Writes all up to the bitstring, for a BIER packet of `bier_len` bytes. `out` reaches at least
-    /// to the bitstring's end.
+    /// to the bitstring's end. `front_len` is ours, as a constant where the caller knows it.
     #[inline(always)]
-    pub fn write_headers(&self, out: &mut [u8], header: Header, bier_len: usize) {
-        let (carrier, end) = (self.ethernet_len(), self.front_len());
+    pub fn write_headers(&self, out: &mut [u8], front_len: usize, header: Header, bier_len: usize) {
+        let (carrier, end) = (self.ethernet_len(), front_len);
         // Copies of a fixed length are single instructions.
         out[..Self::SHORT_FRONT].copy_from_slice(&self.front[..Self::SHORT_FRONT]);
-        if end > carrier {
+        if end > ethernet::HEADER {
             if let Some(tail) = end.checked_sub(Self::SHORT_FRONT) {
                 out[tail..end].copy_from_slice(&self.front[tail..end]);
             }
@@ -185,7 +182,10 @@ impl Exit {
             carrier[..4].copy_from_slice(&first_word.to_be_bytes());
             carrier[4..6].copy_from_slice(&(bier_len as u16).to_be_bytes());
         } else {
-            for [_, _, label_and_tc, _] in carrier.as_chunks_mut().0 {
+            // Without the bound, the compiler prepares for hundreds of labels.
+            for [_, _, label_and_tc, _] in
+                carrier.as_chunks_mut().0.iter_mut().take(MAX_TRANSPORT_LABELS)
+            {
                 *label_and_tc |= header.tc() << 1;
             }
         }

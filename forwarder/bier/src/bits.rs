@@ -83,13 +83,14 @@ impl<const W: usize> Bits<W> {
         self.0.iter().enumerate().fold(0, |map, (index, &word)| map | u64::from(word != 0) << index)
     }
 
-    /// The lowest slot that is set.
+    /// The lowest slot that is set, in the word of `slot` or a later one. There must be one.
     #[inline(always)]
-    pub fn first(&self) -> Option<usize> {
-        let mut words = self.0.iter().enumerate();
-        words.find_map(|(index, &word)| {
-            (word != 0).then(|| index * 64 + word.trailing_zeros() as usize)
-        })
+    pub fn first_from(&self, slot: usize) -> usize {
+        let mut index = slot / 64 % W;
+        while self.0[index] == 0 && index + 1 < W {
+            index += 1;
+        }
+        index * 64 + self.0[index].trailing_zeros() as usize
     }
 
     /// The slots that are set, ascending.

@@ -36,12 +36,22 @@ impl Flow {
 
     /// The path with the highest score.
     #[inline(always)]
-    pub fn choose<T>(self, paths: impl Iterator<Item = (PathKey, T)>) -> Option<T> {
-        let (mut best, mut best_score) = (None, 0);
-        for (key, path) in paths {
-            let score = self.0.wrapping_mul(key.0) | 1;
+    pub fn choose<T>(self, mut paths: impl Iterator<Item = (PathKey, T)>) -> Option<T> {
+        Some(self.choose_from(paths.next()?, paths))
+    }
+
+    /// Likewise, where there is at least one.
+    #[inline(always)]
+    pub fn choose_from<T>(
+        self,
+        first: (PathKey, T),
+        others: impl Iterator<Item = (PathKey, T)>,
+    ) -> T {
+        let scored = |(key, path): (PathKey, T)| (self.0.wrapping_mul(key.0), path);
+        let (mut best_score, mut best) = scored(first);
+        for (score, path) in others.map(scored) {
             // A branch here would be mispredicted half the time.
-            best = std::hint::select_unpredictable(score > best_score, Some(path), best);
+            best = std::hint::select_unpredictable(score > best_score, path, best);
             best_score = best_score.max(score);
         }
         best

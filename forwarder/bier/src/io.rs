@@ -20,6 +20,24 @@ pub trait Buffer {
     fn truncate(&mut self, len: usize);
 }
 
+/// A buffer that copies may point to.
+pub trait Payload {
+    /// What it is made of.
+    type Buffer: Buffer;
+
+    /// All the buffer's bytes.
+    fn new(buffer: Self::Buffer) -> Self;
+
+    /// Its bytes.
+    fn bytes(&self) -> &[u8];
+
+    /// As [`Buffer::resize_front`], and false too once a copy has pointed to it.
+    fn resize_front(&mut self, old: usize, new: usize) -> bool;
+
+    /// The buffer again, unless a copy has pointed to it.
+    fn into_buffer(self) -> Option<Self::Buffer>;
+}
+
 /// Frames for the router itself. Each kind has its own queue, so a flood of one spares the others.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum HostTraffic {
@@ -35,20 +53,14 @@ pub enum HostTraffic {
 pub trait Io {
     /// A frame that may be written to.
     type Buffer: Buffer;
-    /// A payload that several copies point to.
-    type Shared;
+    /// The same, behind the headers of several copies.
+    type Payload: Payload<Buffer = Self::Buffer>;
 
     /// A buffer of `len` stale bytes.
     fn allocate(&mut self, len: usize) -> Option<Self::Buffer>;
 
     /// Takes back a buffer that will not be sent.
     fn release(&mut self, buffer: Self::Buffer);
-
-    /// Makes a payload of all the buffer's bytes.
-    fn share(buffer: Self::Buffer) -> Self::Shared;
-
-    /// The bytes of a payload.
-    fn shared_bytes(payload: &Self::Shared) -> &[u8];
 
     /// Sends a frame, and counts it: in `account`, or as a drop.
     fn send(&mut self, port: PortIndex, account: Account, frame: Self::Buffer);
@@ -59,7 +71,7 @@ pub trait Io {
         port: PortIndex,
         account: Account,
         head: Self::Buffer,
-        payload: &mut Self::Shared,
+        payload: &mut Self::Payload,
     );
 
     /// Hands a frame, as it arrived, to the host stack, or counts a drop.

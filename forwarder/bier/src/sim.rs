@@ -3,7 +3,7 @@
 use bierd_config::{Config, MAX_MTU, Mac, PortIndex};
 
 use crate::{Account, Adjacencies, Buffer, CounterKey, Counters, DropReason, Forwarder, Health};
-use crate::{HostTraffic, Io, PortFacts, Step, Tables};
+use crate::{HostTraffic, Io, Payload, PortFacts, Step, Tables};
 
 /// All that became of one frame.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
@@ -39,7 +39,7 @@ pub fn run(
     );
     let mut buffer = HeapBuffer::new(frame.len());
     buffer.bytes_mut().copy_from_slice(frame);
-    forwarder.receive(port, buffer);
+    forwarder.receive(tables.port(port), buffer);
     std::mem::take(&mut forwarder.io().outcome)
 }
 
@@ -129,6 +129,31 @@ impl Buffer for HeapBuffer {
     }
 }
 
+struct HeapPayload {
+    buffer: HeapBuffer,
+    shared: bool,
+}
+
+impl Payload for HeapPayload {
+    type Buffer = HeapBuffer;
+
+    fn new(buffer: HeapBuffer) -> Self {
+        Self { buffer, shared: false }
+    }
+
+    fn bytes(&self) -> &[u8] {
+        self.buffer.bytes()
+    }
+
+    fn resize_front(&mut self, old: usize, new: usize) -> bool {
+        !self.shared && self.buffer.resize_front(old, new)
+    }
+
+    fn into_buffer(self) -> Option<HeapBuffer> {
+        (!self.shared).then_some(self.buffer)
+    }
+}
+
 struct Recorder<'a> {
     counters: &'a Counters,
     outcome: Outcome,
@@ -143,21 +168,13 @@ impl Recorder<'_> {
 
 impl Io for Recorder<'_> {
     type Buffer = HeapBuffer;
-    type Shared = HeapBuffer;
+    type Payload = HeapPayload;
 
     fn allocate(&mut self, len: usize) -> Option<HeapBuffer> {
         Some(HeapBuffer::new(len))
     }
 
     fn release(&mut self, _: HeapBuffer) {}
-
-    fn share(buffer: HeapBuffer) -> HeapBuffer {
-        buffer
-    }
-
-    fn shared_bytes(payload: &HeapBuffer) -> &[u8] {
-        payload.bytes()
-    }
 
     fn send(&mut self, port: PortIndex, account: Account, frame: HeapBuffer) {
         self.record(port, account, frame.bytes().to_vec());
@@ -168,8 +185,9 @@ impl Io for Recorder<'_> {
         port: PortIndex,
         account: Account,
         head: HeapBuffer,
-        payload: &mut HeapBuffer,
+        payload: &mut HeapPayload,
     ) {
+        payload.shared = true;
         self.record(port, account, [head.bytes(), payload.bytes()].concat());
     }
 

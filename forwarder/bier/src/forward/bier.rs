@@ -4,7 +4,7 @@ use super::Forwarder;
 use super::packet::Packet;
 use crate::bits::{self, Bits};
 use crate::hash::Flow;
-use crate::tables::bier::{Candidate, Choice, Plan, Target};
+use crate::tables::bier::{Candidate, Choice, Paths, Plan, Target};
 use crate::tables::{Entries, Kind};
 use crate::{DropReason, Io, Standing, Step};
 
@@ -21,33 +21,38 @@ impl<'a, I: Io> Forwarder<'a, I> {
         if packet.hops_left == 1 {
             return self.bier_last_hop(packet, plan, rest);
         }
-        let mut rerouted = false;
-        let mut next = rest.first();
-        while let Some(slot) = next {
+        let masks = &self.tables.masks;
+        let (mut slot, mut rerouted) = (0, false);
+        loop {
+            slot = rest.first_from(slot);
             let group = plan.group_at(slot);
-            let mut mask = Bits(*self.tables.masks.get::<W>(group.mask));
+            let mut mask = masks.get::<W>(group.mask);
+            let joint;
             let hop = match &group.target {
                 Target::Only(hop) => Some(*hop),
                 Target::Choice(choice) => {
                     let flow = self.flow(packet);
-                    self.choose(choice, flow, &rest, &mask, &mut rerouted).map(|chosen| {
-                        if !chosen.groups.is_empty() {
-                            mask = self.joint_mask(plan, chosen, flow, &rest, mask, &mut rerouted);
-                        }
-                        chosen.hop
-                    })
+                    let (server, is_backup) = self.choose(choice, flow);
+                    rerouted |= self.note_backup(is_backup, &rest, mask);
+                    if !server.groups.is_empty() {
+                        joint = self.joint_mask(plan, server, flow, &rest, mask, &mut rerouted);
+                        mask = &joint.0;
+                    }
+                    Some(server.hop)
                 }
                 Target::Local | Target::NoRoute => None,
             };
-            self.io.note(|| Step::Masked { mask: bits::positions(&mask.0) });
-            let copy = rest.and(&mask.0);
-            rest = rest.without(&mask.0);
-            next = rest.first();
-            let last = next.is_none() && !packet.more_sets;
+            self.io.note(|| Step::Masked { mask: bits::positions(mask) });
+            let copy = rest.and(mask);
+            rest = rest.without(mask);
+            let done = rest.is_empty();
             match (hop, &group.target) {
-                (Some(hop), _) => self.replicate(packet, hop, &copy, last),
-                (None, Target::Local) => self.deliver(packet, last),
+                (Some(hop), _) => self.replicate(packet, hop, &copy, done && !packet.more_sets),
+                (None, Target::Local) => self.deliver(packet, done && !packet.more_sets),
                 (None, _) => self.count_drop(DropReason::NoRoute),
+            }
+            if done {
+                break;
             }
         }
         if rerouted {
@@ -71,93 +76,81 @@ impl<'a, I: Io> Forwarder<'a, I> {
         }
     }
 
-    /// Widens `mask` by the other groups in `rest` that go to the same hop, so that it gets one copy.
-    #[inline(never)]
+    /// Widens `mask` by the other groups in `rest` that go to `server`, so that it gets one copy.
+    #[inline(always)]
     fn joint_mask<const W: usize>(
         &mut self,
         plan: &Plan,
-        chosen: &Candidate,
+        server: &Candidate,
         flow: Flow,
         rest: &Bits<W>,
-        mut mask: Bits<W>,
+        mask: &[u64; W],
         rerouted: &mut bool,
     ) -> Bits<W> {
-        let others = rest.without(&mask.0);
-        for group in chosen.groups.iter().map(|&index| &plan.groups[usize::from(index)]) {
-            let other = Bits(*self.tables.masks.get(group.mask));
-            if let Target::Choice(choice) = &group.target
-                && others.meets(&other.0)
-                && self.server(choice, flow).is_some_and(|(server, _)| server.hop == chosen.hop)
+        let (mut joint, others) = (Bits(*mask), rest.without(mask));
+        for group in server.groups.iter().map(|&index| &plan.groups[usize::from(index)]) {
+            let other = self.tables.masks.get(group.mask);
+            if others.meets(other)
+                && let Target::Choice(choice) = &group.target
+                && let (its_server, is_backup) = self.choose(choice, flow)
+                && its_server.hop == server.hop
             {
-                self.choose(choice, flow, rest, &other, rerouted);
-                mask = mask.or(&other.0);
+                *rerouted |= self.note_backup(is_backup, rest, other);
+                joint = joint.or(other);
             }
         }
-        mask
+        joint
     }
 
-    /// The neighbour for one group, with a note if it is a backup.
     #[inline(always)]
-    fn choose<'c, const W: usize>(
+    fn note_backup<const W: usize>(
         &mut self,
-        choice: &'c Choice,
-        flow: Flow,
+        is_backup: bool,
         rest: &Bits<W>,
-        mask: &Bits<W>,
-        rerouted: &mut bool,
-    ) -> Option<&'c Candidate> {
-        let (server, is_backup) = self.server(choice, flow)?;
+        mask: &[u64; W],
+    ) -> bool {
         if is_backup {
-            *rerouted = true;
-            self.io.note(|| Step::Backup { bits: bits::positions(&rest.and(&mask.0).0) });
+            self.io.note(|| Step::Backup { bits: bits::positions(&rest.and(mask).0) });
         }
-        Some(server)
+        is_backup
     }
 
     /// The neighbour for one group, and whether it is a backup.
     #[inline(always)]
-    fn server<'c>(&self, choice: &'c Choice, flow: Flow) -> Option<(&'c Candidate, bool)> {
-        if self.adjacencies.all_up
-            && let Some(primary) =
-                flow.choose(choice.primaries.iter().take(choice.limit).map(|path| (path.key, path)))
-        {
-            return Some((primary, false));
+    fn choose<'c>(&self, choice: &'c Choice, flow: Flow) -> (&'c Candidate, bool) {
+        match &choice.primaries.seats[..] {
+            [first, others @ ..] if self.adjacencies.all_up => (
+                flow.choose_from((first.key, first), others.iter().map(|seat| (seat.key, seat))),
+                false,
+            ),
+            _ => self.choose_after_failure(choice, flow),
         }
-        self.server_after_failure(choice, flow)
     }
 
     #[inline(never)]
-    fn server_after_failure<'c>(
-        &self,
-        choice: &'c Choice,
-        flow: Flow,
-    ) -> Option<(&'c Candidate, bool)> {
+    fn choose_after_failure<'c>(&self, choice: &'c Choice, flow: Flow) -> (&'c Candidate, bool) {
+        let serving = |standing| {
+            let primary = self.among(&choice.primaries, standing, flow).map(|path| (path, false));
+            primary.or_else(|| Some((self.among(&choice.backups, standing, flow)?, true)))
+        };
         // With no path left, one that is down takes the copy, so that it is counted once.
-        [Standing::Up, Standing::Standby, Standing::Down].into_iter().find_map(|standing| {
-            let among = |paths| self.among(paths, choice.limit, standing, flow);
-            among(&choice.primaries)
-                .map(|path| (path, false))
-                .or_else(|| Some((among(&choice.backups)?, standing > Standing::Down)))
+        serving(Standing::Up).or_else(|| serving(Standing::Standby)).unwrap_or_else(|| {
+            let paths =
+                if choice.primaries.seats.is_empty() { &choice.backups } else { &choice.primaries };
+            (self.among(paths, Standing::Down, flow).unwrap_or(&paths.seats[0]), false)
         })
     }
 
-    /// The first `limit` paths hold the seats. A spare takes over a vacant seat together with its
-    /// key, so that it gets the flows of the path that failed and no others.
+    /// A spare takes over a vacant seat together with its key, so that it gets the flows of the path
+    /// that failed and no others.
     #[inline(always)]
-    fn among<'c>(
-        &self,
-        paths: &'c [Candidate],
-        limit: usize,
-        standing: Standing,
-        flow: Flow,
-    ) -> Option<&'c Candidate> {
+    fn among<'c>(&self, paths: &'c Paths, standing: Standing, flow: Flow) -> Option<&'c Candidate> {
         let serves = |path: &&Candidate| self.adjacencies.way(path.hop.way).standing >= standing;
-        let (seats, spares) = paths.split_at(limit.min(paths.len()));
-        let mut spares = spares.iter().filter(serves);
+        let mut spares = paths.spares.iter().filter(serves);
+        let occupant = |seat| if serves(&seat) { Some(seat) } else { spares.next() };
+        let occupants = paths.seats.iter().map(occupant);
         flow.choose(
-            seats.iter().filter_map(|seat| {
-                Some((seat.key, if serves(&seat) { seat } else { spares.next()? }))
-            }),
+            paths.seats.iter().zip(occupants).filter_map(|(seat, path)| Some((seat.key, path?))),
         )
     }
 }

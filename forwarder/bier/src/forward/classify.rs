@@ -3,9 +3,9 @@
 use bierd_config::{Encapsulation, PortIndex, Role};
 
 use super::Forwarder;
-use super::packet::{Bitstring, Packet, Payload, Trip};
+use super::packet::{Bitstring, Cargo, Packet, Trip};
 use crate::tables::Table;
-use crate::tables::interfaces::Interface;
+use crate::tables::interfaces::{Entrance, Interface};
 use crate::wire::ip::{self, Family, Ip};
 use crate::wire::{Header, LabelEntry, Style, ethernet};
 use crate::{Buffer, DropReason, HostTraffic, Io, Step, Symptom};
@@ -30,30 +30,48 @@ impl<B: Buffer> Arrival<'_, B> {
 impl<'a, I: Io> Forwarder<'a, I> {
     /// Handles one frame from a port: whatever becomes of it is sent or counted on return.
     #[inline(always)]
-    pub fn receive(&mut self, port: PortIndex, frame: I::Buffer) {
+    pub fn receive(&mut self, port: Entrance<'a>, frame: I::Buffer) {
+        let interface = port.untagged;
         let bytes = frame.bytes();
-        let (interface, carried) = self.tables.link_layer(port, bytes);
-        self.counters.frame(interface.received, bytes.len());
-        self.io.note(|| Step::Received { interface: interface.index });
-        let (ethertype, offset) = match carried {
-            Ok(carried) => carried,
-            Err(reason) => return self.drop_frame(frame, reason),
-        };
-        let to_us = bytes.starts_with(&interface.mac.0);
-        let trip =
-            Trip { entered_by: interface.index as u16, tunnels_left_behind: 0, tunnels_entered: 0 };
-        let arrival = Arrival { frame, offset, interface, trip };
-        match (ethertype, to_us && interface.role == Role::Core) {
-            (ethernet::MPLS, true) => self.encapsulated(arrival, Encapsulation::Mpls),
-            (ethernet::BIER, true) => self.encapsulated(arrival, Encapsulation::Ethernet),
-            _ => self.other_frame(arrival, ethertype, to_us),
+        // Untagged transit is most of the traffic, and with these constants it is little code.
+        let is_transit = interface.role == Role::Core && bytes.starts_with(&interface.mac.0);
+        match ethernet::type_at(bytes, ethernet::ADDRESSES) {
+            Some(ethernet::MPLS) if is_transit => {
+                let arrival = self.arrive(frame, interface, ethernet::HEADER);
+                self.encapsulated(arrival, Encapsulation::Mpls);
+            }
+            Some(ethernet::BIER) if is_transit => {
+                let arrival = self.arrive(frame, interface, ethernet::HEADER);
+                self.encapsulated(arrival, Encapsulation::Ethernet);
+            }
+            _ => self.any_frame(interface.port, frame),
         }
     }
 
-    /// Anything but MPLS or BIER that is sent to us on a core interface.
+    #[inline(always)]
+    fn arrive(
+        &mut self,
+        frame: I::Buffer,
+        interface: &'a Interface,
+        offset: usize,
+    ) -> Arrival<'a, I::Buffer> {
+        self.counters.frame(interface.received, frame.bytes().len());
+        self.io.note(|| Step::Received { interface: interface.index });
+        let trip =
+            Trip { entered_by: interface.index as u16, tunnels_left_behind: 0, tunnels_entered: 0 };
+        Arrival { frame, offset, interface, trip }
+    }
+
     #[inline(never)]
-    fn other_frame(&mut self, arrival: Arrival<'a, I::Buffer>, ethertype: u16, to_us: bool) {
+    fn any_frame(&mut self, port: PortIndex, frame: I::Buffer) {
+        let (interface, carried) = self.tables.link_layer(port, frame.bytes());
+        let arrival = self.arrive(frame, interface, carried.map_or(0, |(_, offset)| offset));
+        let ethertype = match carried {
+            Ok((ethertype, _)) => ethertype,
+            Err(reason) => return self.drop_frame(arrival.frame, reason),
+        };
         let destination = &arrival.frame.bytes()[..6];
+        let to_us = destination == interface.mac.0;
         let (to_group, to_all) = (destination[0] & 1 == 1, destination == [0xff; 6]);
         let at_edge = arrival.interface.role == Role::Edge;
         let reason = match ethertype {
@@ -61,6 +79,8 @@ impl<'a, I: Io> Forwarder<'a, I> {
             ethernet::MPLS | ethernet::MPLS_UPSTREAM | ethernet::BIER if at_edge => {
                 DropReason::UntrustedInterface
             }
+            ethernet::MPLS if to_us => return self.encapsulated(arrival, Encapsulation::Mpls),
+            ethernet::BIER if to_us => return self.encapsulated(arrival, Encapsulation::Ethernet),
             ethernet::MPLS | ethernet::BIER => DropReason::NotForUs,
             ethernet::IPV4 if to_us || to_all || at_edge => {
                 return self.ip(arrival, Family::V4, to_us);
@@ -133,22 +153,22 @@ impl<'a, I: Io> Forwarder<'a, I> {
             Ok(found) => found,
             Err(reason) => return self.drop_frame(arrival.frame, reason),
         };
-        let mut packet = Packet {
+        let bitstring = Bitstring::InFrame(arrival.offset as u32);
+        let payload = Cargo::new(arrival.frame);
+        let mut packet = Packet::new(
             table,
             header,
             style,
-            hops_left: header.ttl().into(),
-            bitstring: Bitstring::InFrame,
-            payload: Payload::new(arrival.frame, arrival.offset),
-            trip: arrival.trip,
-            more_sets: false,
-            fragmentable_after: None,
-        };
+            header.ttl().into(),
+            bitstring,
+            payload,
+            arrival.trip,
+        );
         self.forward(&mut packet);
         packet.payload.finish(&mut self.io);
     }
 
-    /// Checks the header, and leaves `arrival` at the payload.
+    /// Checks the header, and leaves `arrival` at the bitstring.
     #[inline(always)]
     fn find_table(
         &self,
@@ -171,10 +191,7 @@ impl<'a, I: Io> Forwarder<'a, I> {
         if bad_mpls || header.version() != 0 || header.bsl_code() != style.bsl_code(table.key.bsl) {
             return Err(self.diagnose(arrival.interface, table, header, style));
         }
-        arrival.offset += Header::LEN + table.key.bsl.bytes();
-        if arrival.offset > arrival.frame.bytes().len() {
-            return Err(DropReason::Truncated);
-        }
+        arrival.offset += Header::LEN;
         Ok((table, header))
     }
 

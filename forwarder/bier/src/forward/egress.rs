@@ -103,7 +103,7 @@ impl<'a, I: Io> Forwarder<'a, I> {
             ethernet::HEADER + if ethertype == ethernet::VLAN { ethernet::TAG } else { 0 };
         self.send_to_each(
             &receivers,
-            packet.payload.len().saturating_sub(own_header),
+            packet.payload.bytes().len().saturating_sub(own_header),
             last,
             |io, interface, last| {
                 let Some(vlan) = interface.vlan else {

@@ -2,7 +2,7 @@
 
 use super::Forwarder;
 use super::classify::Arrival;
-use super::packet::{Bitstring, Packet, Payload};
+use super::packet::{Bitstring, Cargo, Packet};
 use crate::tables::overlay::Imposition;
 use crate::wire::ip::Ip;
 use crate::wire::{Header, LabelEntry, Style, proto};
@@ -39,20 +39,16 @@ impl<'a, I: Io> Forwarder<'a, I> {
             .with_proto(proto)
             .with_bfir_id(rule.bfir_id);
 
-        let mut payload = Payload::new(frame, offset - label_len);
+        let mut payload = Cargo::new(frame);
+        payload.skip(offset - label_len);
         for (index, &(table, bits)) in rule.sets.iter().enumerate() {
             let table = &self.tables.tables[table as usize];
-            let mut packet = Packet {
-                table,
-                header: header.with_bsl_code(table.key.bsl.code()),
-                style: Style::PLAIN,
-                hops_left: u16::from(rule.ttl) + 1,
-                bitstring: Bitstring::Imposed(bits),
-                payload,
-                trip,
-                more_sets: index + 1 < rule.sets.len(),
-                fragmentable_after: ip.may_fragment().then_some(label_len as u8),
-            };
+            let header = header.with_bsl_code(table.key.bsl.code());
+            let (hops_left, bitstring) = (u16::from(rule.ttl) + 1, Bitstring::Imposed(bits));
+            let mut packet =
+                Packet::new(table, header, Style::PLAIN, hops_left, bitstring, payload, trip);
+            packet.more_sets = index + 1 < rule.sets.len();
+            packet.fragmentable_after = ip.may_fragment().then_some(label_len as u8);
             self.forward(&mut packet);
             payload = packet.payload;
         }

@@ -11,6 +11,7 @@ mod packet;
 mod replicate;
 mod reroute;
 mod te;
+mod tunnel;
 
 use bierd_config::Bsl;
 
@@ -80,11 +81,20 @@ impl<'a, I: Io> Forwarder<'a, I> {
         }
     }
 
-    /// Counts the packet in its table, and returns its bitstring unless that or the TTL is zero.
+    /// Takes the bitstring off the payload and counts the packet in its table. `None`: it is dropped.
     #[inline(always)]
-    fn look_up<const W: usize>(&mut self, packet: &Packet<'a, I>) -> Option<Bits<W>> {
+    fn look_up<const W: usize>(&mut self, packet: &mut Packet<'a, I>) -> Option<Bits<W>> {
         let bits = match packet.bitstring {
-            Bitstring::InFrame => Bits::read(packet.payload.preceding(Bits::<W>::BYTES)),
+            Bitstring::InFrame(offset) => {
+                let end = offset as usize + Bits::<W>::BYTES;
+                let Some(bytes) = packet.payload.bytes().get(offset as usize..end) else {
+                    self.count_drop(DropReason::Truncated);
+                    return None;
+                };
+                let bits = Bits::read(bytes);
+                packet.payload.skip(end);
+                bits
+            }
             Bitstring::Imposed(mask) => Bits(*self.tables.masks.get(mask)),
         };
         self.counters.one(packet.table.lookups);

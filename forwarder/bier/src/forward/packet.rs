@@ -3,17 +3,20 @@
 use crate::bits::MaskId;
 use crate::tables::Table;
 use crate::wire::{Header, Style};
-use crate::{Buffer, Io};
+use crate::{Buffer, Io, Payload};
 
 pub struct Packet<'a, I: Io> {
     pub table: &'a Table,
     /// As it arrived or was made, in `style`.
     pub header: Header,
     pub style: Style,
+    /// The header of the latest copy, with a BIFT-id of 0. The next one is likely in the same style.
+    outgoing: Header,
+    outgoing_style: Style,
     /// Its TTL on arrival. Copies carry one less, so a packet that starts here has one more.
     pub hops_left: u16,
     pub bitstring: Bitstring,
-    pub payload: Payload<I>,
+    pub payload: Cargo<I>,
     pub trip: Trip,
     /// Whether another set still needs the payload, so that the last copy must not take it.
     pub more_sets: bool,
@@ -21,18 +24,57 @@ pub struct Packet<'a, I: Io> {
     pub fragmentable_after: Option<u8>,
 }
 
-impl<I: Io> Packet<'_, I> {
-    /// The header of a copy in this style, but for its BIFT-id.
+impl<'a, I: Io> Packet<'a, I> {
     #[inline(always)]
-    pub fn header_for(&self, style: Style) -> Header {
-        self.header.restyled(self.style, style).with_ttl(self.hops_left.wrapping_sub(1) as u8)
+    pub fn new(
+        table: &'a Table,
+        header: Header,
+        style: Style,
+        hops_left: u16,
+        bitstring: Bitstring,
+        payload: Cargo<I>,
+        trip: Trip,
+    ) -> Self {
+        Self {
+            table,
+            header,
+            style,
+            outgoing: outgoing(header, hops_left, style, style),
+            outgoing_style: style,
+            hops_left,
+            bitstring,
+            payload,
+            trip,
+            more_sets: false,
+            fragmentable_after: None,
+        }
     }
+
+    /// The header of a copy in this style.
+    #[inline(always)]
+    pub fn header_for(&mut self, style: Style, bift_id: u32) -> Header {
+        if style != self.outgoing_style {
+            self.restyle(style);
+        }
+        self.outgoing.addressed_to(bift_id)
+    }
+
+    #[cold]
+    fn restyle(&mut self, style: Style) {
+        self.outgoing = outgoing(self.header, self.hops_left, self.style, style);
+        self.outgoing_style = style;
+    }
+}
+
+#[inline(always)]
+fn outgoing(header: Header, hops_left: u16, from: Style, to: Style) -> Header {
+    header.restyled(from, to).with_bift_id(0).with_ttl(hops_left.wrapping_sub(1) as u8)
 }
 
 #[derive(Clone, Copy)]
 pub enum Bitstring {
-    /// Right in front of the payload.
-    InFrame,
+    /// At this offset in the payload, which is still the whole frame.
+    InFrame(u32),
     Imposed(MaskId),
 }
 
@@ -44,59 +86,42 @@ pub struct Trip {
     pub tunnels_entered: u8,
 }
 
-/// The bytes after the bitstring.
-pub struct Payload<I: Io> {
-    holder: Holder<I>,
-    /// Where they start in a whole buffer.
-    start: usize,
-    len: usize,
-}
+/// The bytes after the bitstring, until the last copy takes them along.
+pub struct Cargo<I: Io>(Option<I::Payload>);
 
-enum Holder<I: Io> {
-    Whole(I::Buffer),
-    Shared(I::Shared),
-    Spent,
-}
-
-impl<I: Io> Payload<I> {
-    /// All of `buffer` from `start`, which is not past its end.
+impl<I: Io> Cargo<I> {
     #[inline(always)]
-    pub fn new(buffer: I::Buffer, start: usize) -> Self {
-        Self { len: buffer.bytes().len() - start, start, holder: Holder::Whole(buffer) }
-    }
-
-    #[inline(always)]
-    pub fn len(&self) -> usize {
-        self.len
+    pub fn new(buffer: I::Buffer) -> Self {
+        Self(Some(Payload::new(buffer)))
     }
 
     #[inline(always)]
     pub fn bytes(&self) -> &[u8] {
-        match &self.holder {
-            Holder::Whole(buffer) => &buffer.bytes()[self.start..],
-            Holder::Shared(shared) => I::shared_bytes(shared),
-            Holder::Spent => &[],
-        }
+        self.0.as_ref().map_or(&[], Payload::bytes)
     }
 
-    /// The `count` bytes in front of a payload that no copy has touched yet.
+    /// What copies point to.
     #[inline(always)]
-    pub fn preceding(&self, count: usize) -> &[u8] {
-        match &self.holder {
-            Holder::Whole(buffer) => &buffer.bytes()[self.start - count..self.start],
-            Holder::Shared(_) | Holder::Spent => &[],
+    pub fn shared(&mut self) -> Option<&mut I::Payload> {
+        self.0.as_mut()
+    }
+
+    /// Drops the first `count` bytes, before any copy is made.
+    #[inline(always)]
+    pub fn skip(&mut self, count: usize) {
+        if let Some(payload) = &mut self.0 {
+            payload.resize_front(count, 0);
         }
     }
 
-    /// Gives up the buffer itself, with `front` stale bytes in place of all before the payload's
-    /// byte `skip`. `None`: it is shared, or has too little room in front.
+    /// Gives up the buffer itself, with `front` stale bytes in place of the first `skip`. `None`: it
+    /// is shared, or has too little room in front.
     #[inline(always)]
     pub fn reuse(&mut self, skip: usize, front: usize) -> Option<I::Buffer> {
-        let Holder::Whole(buffer) = &mut self.holder else { return None };
-        if buffer.resize_front(self.start + skip, front) { self.take_whole() } else { None }
+        self.0.take_if(|payload| payload.resize_front(skip, front))?.into_buffer()
     }
 
-    /// A new buffer with `front` stale bytes, and then the payload from its byte `skip`.
+    /// A new buffer with `front` stale bytes in place of the first `skip`.
     #[inline(always)]
     pub fn copy(&self, io: &mut I, skip: usize, front: usize) -> Option<I::Buffer> {
         let bytes = self.bytes().get(skip..)?;
@@ -120,34 +145,11 @@ impl<I: Io> Payload<I> {
         self.copy(io, skip, front)
     }
 
-    /// Makes it read-only, so that copies can point to it.
-    #[inline(always)]
-    pub fn share(&mut self) -> Option<&mut I::Shared> {
-        if let Some(buffer) = self.reuse(0, 0) {
-            self.holder = Holder::Shared(I::share(buffer));
-        }
-        match &mut self.holder {
-            Holder::Shared(shared) => Some(shared),
-            Holder::Whole(_) | Holder::Spent => None,
-        }
-    }
-
     /// Gives back what no copy took.
     #[inline(always)]
-    pub fn finish(&mut self, io: &mut I) {
-        if let Some(buffer) = self.take_whole() {
+    pub fn finish(self, io: &mut I) {
+        if let Some(buffer) = self.0.and_then(Payload::into_buffer) {
             io.release(buffer);
-        }
-    }
-
-    #[inline(always)]
-    fn take_whole(&mut self) -> Option<I::Buffer> {
-        if !matches!(self.holder, Holder::Whole(_)) {
-            return None;
-        }
-        match std::mem::replace(&mut self.holder, Holder::Spent) {
-            Holder::Whole(buffer) => Some(buffer),
-            Holder::Shared(_) | Holder::Spent => None,
         }
     }
 }

@@ -2,10 +2,10 @@
 
 use super::Forwarder;
 use super::packet::Packet;
-use crate::adjacency::{Exit, Way};
+use crate::adjacency::Exit;
 use crate::bits::{self, Bits};
 use crate::tables::ways::NextHop;
-use crate::wire::{Fragment, Header};
+use crate::wire::{Fragment, Header, ethernet};
 use crate::{Buffer, DropReason, Io, Standing, Step};
 
 /// All of a copy but its payload.
@@ -29,10 +29,10 @@ impl Replica<'_> {
     }
 
     #[inline(always)]
-    fn write_head(&self, frame: &mut [u8], payload_len: usize) {
-        let head = &mut frame[..self.head_len()];
-        self.exit.write_headers(head, self.header, self.bier_len() + payload_len);
-        bits::write(self.bits, &mut head[self.exit.front_len() + Header::LEN..]);
+    fn write_head(&self, frame: &mut [u8], front_len: usize, payload_len: usize) {
+        let head = &mut frame[..front_len + self.bier_len()];
+        self.exit.write_headers(head, front_len, self.header, self.bier_len() + payload_len);
+        bits::write(self.bits, &mut head[front_len + Header::LEN..]);
     }
 
     /// The whole frame in a new buffer, with a payload that `fill` writes.
@@ -43,7 +43,7 @@ impl Replica<'_> {
         fill: impl FnOnce(&mut [u8]),
     ) -> Option<I::Buffer> {
         let mut frame = io.allocate(self.head_len() + payload_len)?;
-        self.write_head(frame.bytes_mut(), payload_len);
+        self.write_head(frame.bytes_mut(), self.exit.front_len(), payload_len);
         fill(&mut frame.bytes_mut()[self.head_len()..]);
         Some(frame)
     }
@@ -70,40 +70,72 @@ impl<'a, I: Io> Forwarder<'a, I> {
             }
         });
         let way = self.adjacencies.way(hop.way);
-        let exit = way.exit_for(|| self.flow(packet));
-        let header = packet.header_for(exit.style).with_bift_id(hop.bift_id);
-        let copy = Replica { exit, header, bits: &bits.0 };
-        let (head_len, payload_len) = (copy.head_len(), packet.payload.len());
-        if copy.bier_len() + payload_len > exit.room as usize {
+        let exit = &way.exit;
+        if Header::LEN + Bits::<W>::BYTES + packet.payload.bytes().len() > way.sole_room as usize {
             // The bits are copied so that only this rare path needs them in memory.
-            return self.cannot_leave(packet, way, &Replica { exit, header, bits: &{ bits.0 } });
+            return self.replicate_slowly(packet, hop, &{ bits.0 }, last);
         }
-
-        let reused = if last { packet.payload.reuse(0, head_len) } else { None };
-        let shares = reused.is_none() && payload_len >= exit.share_from as usize;
-        let frame = match reused {
-            Some(frame) => Some(frame),
-            None if shares => self.io.allocate(head_len),
-            None => packet.payload.copy(&mut self.io, 0, head_len),
-        };
-        let Some(mut frame) = frame else { return self.count_drop(DropReason::NoBuffer) };
-        copy.write_head(frame.bytes_mut(), payload_len);
-        if shares && let Some(payload) = packet.payload.share() {
-            self.io.send_shared(exit.port, exit.account, frame, payload);
-        } else {
-            self.io.send(exit.port, exit.account, frame);
+        let copy =
+            Replica { exit, header: packet.header_for(exit.style, hop.bift_id), bits: &bits.0 };
+        // With nothing but Ethernet in front, every offset is a constant.
+        match exit.front_len() {
+            ethernet::HEADER => self.send_copy(packet, &copy, ethernet::HEADER, last),
+            front_len => self.send_copy(packet, &copy, front_len, last),
         }
     }
 
-    /// The copy is longer than its exit's room: it is fragmented, or counted for why it cannot be.
+    #[inline(always)]
+    fn send_copy(
+        &mut self,
+        packet: &mut Packet<'a, I>,
+        copy: &Replica<'_>,
+        front_len: usize,
+        last: bool,
+    ) {
+        let (exit, payload) = (copy.exit, &mut packet.payload);
+        let (head_len, payload_len) = (front_len + copy.bier_len(), payload.bytes().len());
+        if last && let Some(mut frame) = payload.reuse(0, head_len) {
+            copy.write_head(frame.bytes_mut(), front_len, payload_len);
+            self.io.send(exit.port, exit.account, frame);
+        } else if payload_len < exit.share_from as usize {
+            let Some(mut frame) = payload.copy(&mut self.io, 0, head_len) else {
+                return self.count_drop(DropReason::NoBuffer);
+            };
+            copy.write_head(frame.bytes_mut(), front_len, payload_len);
+            self.io.send(exit.port, exit.account, frame);
+        } else if let Some(payload) = payload.shared() {
+            let Some(mut head) = self.io.allocate(head_len) else {
+                return self.count_drop(DropReason::NoBuffer);
+            };
+            copy.write_head(head.bytes_mut(), front_len, payload_len);
+            self.io.send_shared(exit.port, exit.account, head, payload);
+        }
+    }
+
+    /// For a way that has parallel links, is down or unresolved, or has too little room.
     #[cold]
-    fn cannot_leave(&mut self, packet: &Packet<'a, I>, way: &Way, copy: &Replica<'_>) {
+    fn replicate_slowly(
+        &mut self,
+        packet: &mut Packet<'a, I>,
+        hop: NextHop,
+        bits: &[u64],
+        last: bool,
+    ) {
+        let way = self.adjacencies.way(hop.way);
+        let exit = way.exit_for(self.flow(packet));
+        let copy = Replica { exit, header: packet.header_for(exit.style, hop.bift_id), bits };
         if way.standing == Standing::Down {
-            return self.count_drop(DropReason::NeighborDown);
+            self.count_drop(DropReason::NeighborDown);
+        } else if !exit.resolved {
+            self.count_drop(DropReason::UnresolvedNeighbor);
+        } else if copy.bier_len() + packet.payload.bytes().len() <= exit.room as usize {
+            self.send_copy(packet, &copy, exit.front_len(), last);
+        } else {
+            self.send_fragments(packet, &copy);
         }
-        if !copy.exit.resolved {
-            return self.count_drop(DropReason::UnresolvedNeighbor);
-        }
+    }
+
+    fn send_fragments(&mut self, packet: &Packet<'a, I>, copy: &Replica<'_>) {
         let room = (copy.exit.room as usize).saturating_sub(copy.bier_len());
         let split = |label: u8| Fragment::split(packet.payload.bytes(), label.into(), room);
         let Some(fragments) = packet.fragmentable_after.and_then(split) else {

@@ -1,18 +1,12 @@
-//! BIER-TE fast reroute (draft-eckert-bier-te-frr-03): rewriting the bitstring, and tunnels.
+//! BIER-TE fast reroute (draft-eckert-bier-te-frr-03).
 
-use bierd_config::Encapsulation;
-
-use super::packet::{Bitstring, Packet, Payload, Trip};
-use super::replicate::Replica;
-use super::{Forwarder, MAX_NESTING};
+use super::Forwarder;
+use super::packet::Packet;
+use super::tunnel::MAX_NESTED_TUNNELS;
 use crate::bits::{self, Bits};
+use crate::tables::Kind;
 use crate::tables::te::{Position, Row, TeTable};
-use crate::tables::{Entries, Kind, Table};
-use crate::wire::{Fragment, Header, Style, ethernet, proto};
-use crate::{Buffer, DropReason, Io, Standing, Step};
-
-/// Tunnels in tunnels multiply, so one packet may open only so many of them.
-const MAX_NESTED_TUNNELS: u16 = 256;
+use crate::{Io, Standing, Step};
 
 /// What fast reroute made of a packet.
 pub(super) struct Detour<const W: usize> {
@@ -27,7 +21,7 @@ impl<'a, I: Io> Forwarder<'a, I> {
     #[inline(always)]
     pub(super) fn reroute<const W: usize>(
         &mut self,
-        packet: &Packet<'a, I>,
+        packet: &mut Packet<'a, I>,
         table: &'a TeTable,
         bits: &Bits<W>,
     ) -> Detour<W> {
@@ -99,6 +93,9 @@ impl<'a, I: Io> Forwarder<'a, I> {
 
     #[inline(always)]
     fn has_failed<const W: usize>(&self, position: &Position, bits: &Bits<W>) -> bool {
+        if self.adjacencies.way(position.first_way).standing == Standing::Up {
+            return false;
+        }
         match self.standing(position) {
             Standing::Up => false,
             Standing::Down => true,
@@ -120,7 +117,7 @@ impl<'a, I: Io> Forwarder<'a, I> {
     #[inline(never)]
     fn open_tunnels<const W: usize>(
         &mut self,
-        packet: &Packet<'a, I>,
+        packet: &mut Packet<'a, I>,
         table: &'a TeTable,
         before: Bits<W>,
         after: Bits<W>,
@@ -131,94 +128,7 @@ impl<'a, I: Io> Forwarder<'a, I> {
         let masks = &self.tables.masks;
         let rest = after.without(masks.get(table.adjacent));
         self.rounds(table, &before, false, |this, position, row| {
-            let flow = this.flow(packet);
-            let Some(adjacency) = this.te_choice(position, flow) else { return };
-            let exit = this.adjacencies.way(adjacency.hop.way).exit_for(|| flow);
-            let header = packet.header_for(exit.style).with_bift_id(adjacency.hop.bift_id);
-            this.io.note(|| Step::Tunnelled { position: position.number });
-            this.tunnel(
-                packet,
-                row,
-                &Replica { exit, header, bits: &rest.or(masks.get(adjacency.keeps)).0 },
-            );
+            this.tunnel_around(packet, position, row, &rest);
         });
-    }
-
-    fn tunnel(&mut self, packet: &Packet<'a, I>, row: &Row, inner: &Replica<'_>) {
-        let Some(outer) = row.tunnel.map(|index| &self.tables.tables[index as usize]) else {
-            return;
-        };
-        if packet.trip.tunnels_entered > 0 {
-            if packet.trip.tunnels_entered == MAX_NESTING || self.nested_tunnels_left == 0 {
-                return self.count_drop(DropReason::NeighborDown);
-            }
-            self.nested_tunnels_left -= 1;
-        }
-        // Only an Ethernet copy keeps its Ethernet header, and that without a VLAN tag.
-        let unsent = match inner.exit.encapsulation {
-            Encapsulation::Ethernet => inner.exit.ethernet_len() - ethernet::HEADER,
-            Encapsulation::Mpls | Encapsulation::Ipv6 => inner.exit.ethernet_len(),
-        };
-        let overhead = Header::LEN + outer.key.bsl.bytes() + inner.head_len() - unsent;
-        let flow = self.flow(packet);
-        let exits = row.first_ways.iter().map(|&way| self.adjacencies.way(way).exit_for(|| flow));
-        let room = exits.map(|exit| exit.room as usize).filter(|&room| room > 0).min();
-        let room = room.unwrap_or(usize::MAX).saturating_sub(overhead);
-        let payload = packet.payload.bytes();
-        let fragmentable_after = packet.fragmentable_after.filter(|_| payload.len() > room);
-        match fragmentable_after.and_then(|label| Fragment::split(payload, label.into(), room)) {
-            // If it is too long, each of the tunnel's copies is judged on its own link.
-            None => {
-                let frame =
-                    inner.build(&mut self.io, payload.len(), |out| out.copy_from_slice(payload));
-                self.enter_tunnel(packet, (outer, row), inner, frame, unsent);
-            }
-            Some(fragments) => fragments.for_each(|fragment| {
-                let frame = inner.build(&mut self.io, fragment.len(), |out| fragment.write(out));
-                self.enter_tunnel(packet, (outer, row), inner, frame, unsent);
-            }),
-        }
-    }
-
-    /// Forwards `frame`, but for its first `unsent` bytes, as the payload of a new packet.
-    fn enter_tunnel(
-        &mut self,
-        packet: &Packet<'a, I>,
-        (table, row): (&'a Table, &Row),
-        inner: &Replica<'_>,
-        frame: Option<I::Buffer>,
-        unsent: usize,
-    ) {
-        let (Some(mut frame), Entries::Te(entries)) = (frame, &table.entries) else {
-            return self.count_drop(DropReason::NoBuffer);
-        };
-        let proto = match inner.exit.encapsulation {
-            Encapsulation::Mpls => proto::MPLS,
-            Encapsulation::Ipv6 => proto::IPV6,
-            Encapsulation::Ethernet => {
-                frame.bytes_mut().copy_within(..ethernet::ADDRESSES, unsent);
-                proto::ETHERNET
-            }
-        };
-        let header = Header::default()
-            .with_ttl(inner.header.ttl())
-            .with_bsl_code(table.key.bsl.code())
-            .with_entropy(inner.header.entropy())
-            .with_dscp(inner.header.class(inner.exit.style))
-            .with_proto(proto)
-            .with_bfir_id(entries.bfr_id);
-        let mut outer = Packet {
-            table,
-            header,
-            style: Style::PLAIN,
-            hops_left: packet.hops_left,
-            bitstring: Bitstring::Imposed(row.add),
-            payload: Payload::new(frame, unsent),
-            trip: Trip { tunnels_entered: packet.trip.tunnels_entered + 1, ..packet.trip },
-            more_sets: false,
-            fragmentable_after: None,
-        };
-        self.forward(&mut outer);
-        outer.payload.finish(&mut self.io);
     }
 }

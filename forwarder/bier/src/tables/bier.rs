@@ -50,10 +50,16 @@ pub enum Target {
 
 #[derive(Debug)]
 pub struct Choice {
-    pub primaries: Box<[Candidate]>,
-    pub backups: Box<[Candidate]>,
-    /// `load-balance-num`.
-    pub limit: usize,
+    pub primaries: Paths,
+    pub backups: Paths,
+}
+
+/// Equal-cost neighbours, in the order of their addresses.
+#[derive(Debug)]
+pub struct Paths {
+    /// The first `load-balance-num` of them.
+    pub seats: Box<[Candidate]>,
+    pub spares: Box<[Candidate]>,
 }
 
 #[derive(Clone, Debug)]
@@ -194,6 +200,10 @@ fn target(servers: &Servers, candidates: &[Candidate], limit: usize) -> Target {
     let pick = |routes: &[u16]| {
         routes.iter().map(|&route| candidates[usize::from(route)].clone()).collect()
     };
+    let paths = |routes: &[u16]| {
+        let (seats, spares) = routes.split_at(limit.min(routes.len()));
+        Paths { seats: pick(seats), spares: pick(spares) }
+    };
     match (&servers.primaries[..], &servers.backups[..]) {
         ([], []) if servers.local => Target::Local,
         ([], []) => Target::NoRoute,
@@ -201,9 +211,8 @@ fn target(servers: &Servers, candidates: &[Candidate], limit: usize) -> Target {
             Target::Only(candidates[usize::from(only)].hop)
         }
         (primaries, backups) => Target::Choice(Box::new(Choice {
-            primaries: pick(primaries),
-            backups: pick(backups),
-            limit,
+            primaries: paths(primaries),
+            backups: paths(backups),
         })),
     }
 }

@@ -49,7 +49,27 @@ pub struct Interface {
     pub symptoms: Symptoms,
 }
 
+/// A port, looked up once for all the frames of a burst.
+#[derive(Clone, Copy, Debug)]
+pub struct Entrance<'a> {
+    pub(crate) untagged: &'a Interface,
+}
+
+impl Entrance<'_> {
+    /// The port's index.
+    #[inline(always)]
+    pub fn port(self) -> PortIndex {
+        self.untagged.port
+    }
+}
+
 impl Tables {
+    /// The port with this index.
+    #[inline(always)]
+    pub fn port(&self, port: PortIndex) -> Entrance<'_> {
+        Entrance { untagged: &self.interfaces[self.ports[port].untagged] }
+    }
+
     /// The interface that a frame arrived on, and the length of its Ethernet header.
     pub fn interface_of(
         &self,

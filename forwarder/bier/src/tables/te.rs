@@ -40,6 +40,8 @@ pub struct Position {
     /// Whether one of several hops is chosen, and not each served.
     pub chooses: bool,
     pub hops: Box<[Adjacency]>,
+    /// That of the first hop, at hand for asking whether the position has failed.
+    pub first_way: u32,
     pub rows: Box<[Row]>,
 }
 
@@ -104,16 +106,15 @@ impl Compiler<'_> {
     }
 
     fn position(&mut self, table: &bierd_config::TeTable, item: &TePosition) -> Position {
+        let hops: Box<[_]> =
+            item.hops.iter().map(|hop| self.adjacency(table.bsl, item.position, hop)).collect();
         Position {
+            first_way: hops.first().map_or(0, |first| first.hop.way),
             number: item.position,
             mask: self.masks.add(table.bsl, [item.position]),
             discard: item.discard,
             chooses: item.hops.len() > 1 && !item.replicate,
-            hops: item
-                .hops
-                .iter()
-                .map(|hop| self.adjacency(table.bsl, item.position, hop))
-                .collect(),
+            hops,
             rows: item.frr.iter().map(|row| self.row(table, row)).collect(),
         }
     }

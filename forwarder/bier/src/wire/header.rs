@@ -184,6 +184,12 @@ impl Header {
         out[4..Self::LEN].copy_from_slice(&self.rest.to_be_bytes());
     }
 
+    /// `with_bift_id`, in one instruction, for a header whose BIFT-id is 0.
+    #[inline(always)]
+    pub(crate) fn addressed_to(self, bift_id: u32) -> Self {
+        Self { first: self.first | bift_id << 12, ..self }
+    }
+
     /// The class of service as a DSCP, wherever this style keeps it.
     #[inline(always)]
     pub fn class(self, style: Style) -> u8 {

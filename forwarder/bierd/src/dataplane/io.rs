@@ -1,8 +1,8 @@
 //! The forwarder's buffers and ports, on DPDK.
 
-use bier::{Account, Buffer, Counters, DropReason, HostTraffic, Io};
+use bier::{Account, Buffer, Counters, DropReason, HostTraffic, Io, Payload};
 use bierd_config::PortIndex;
-use dpdk::{Batch, Mbuf, SharedPayload, Stash};
+use dpdk::{Batch, Mbuf, Stash};
 
 use super::host_queues::HostQueues;
 use super::outlet::Outlet;
@@ -31,6 +31,32 @@ impl Buffer for Frame {
     }
 }
 
+pub struct FramePayload(dpdk::Payload);
+
+impl Payload for FramePayload {
+    type Buffer = Frame;
+
+    #[inline(always)]
+    fn new(Frame(buffer): Frame) -> Self {
+        Self(dpdk::Payload::new(buffer))
+    }
+
+    #[inline(always)]
+    fn bytes(&self) -> &[u8] {
+        self.0.bytes()
+    }
+
+    #[inline(always)]
+    fn resize_front(&mut self, old: usize, new: usize) -> bool {
+        self.0.unshared().and_then(|buffer| buffer.resize_front(old, new)).is_some()
+    }
+
+    #[inline(always)]
+    fn into_buffer(self) -> Option<Frame> {
+        self.0.into_buffer().map(Frame)
+    }
+}
+
 /// What a worker keeps from round to round to send with.
 pub struct Supplies {
     pub stash: Stash,
@@ -50,7 +76,7 @@ pub struct WorkerIo<'a> {
 
 impl Io for WorkerIo<'_> {
     type Buffer = Frame;
-    type Shared = SharedPayload;
+    type Payload = FramePayload;
 
     #[inline(always)]
     fn allocate(&mut self, len: usize) -> Option<Frame> {
@@ -66,16 +92,6 @@ impl Io for WorkerIo<'_> {
     }
 
     #[inline(always)]
-    fn share(Frame(buffer): Frame) -> SharedPayload {
-        SharedPayload::new(buffer)
-    }
-
-    #[inline(always)]
-    fn shared_bytes(payload: &SharedPayload) -> &[u8] {
-        payload.bytes()
-    }
-
-    #[inline(always)]
     fn send(&mut self, port: PortIndex, account: Account, Frame(frame): Frame) {
         self.supplies.outlets[port].push(frame.into(), account, self.counters);
     }
@@ -86,7 +102,7 @@ impl Io for WorkerIo<'_> {
         port: PortIndex,
         account: Account,
         Frame(head): Frame,
-        payload: &mut SharedPayload,
+        FramePayload(payload): &mut FramePayload,
     ) {
         match payload.behind(head) {
             Some(packet) => self.supplies.outlets[port].push(packet, account, self.counters),

@@ -108,7 +108,8 @@ impl Worker {
 fn forward(snapshot: &Snapshot, io: WorkerIo<'_>, port: PortIndex, burst: &mut Batch) {
     let (tables, counters) = (&snapshot.generation.tables, io.counters);
     let mut forwarder = Forwarder::new(tables, &snapshot.adjacencies, counters, io);
-    while let Some(packet) = burst.pop() {
+    let port = tables.port(port);
+    for packet in burst.take_all() {
         let size = packet.size();
         let stash = &mut forwarder.io().supplies.stash;
         match packet.into_frame(stash) {
@@ -119,7 +120,7 @@ fn forward(snapshot: &Snapshot, io: WorkerIo<'_>, port: PortIndex, burst: &mut B
                 } else {
                     DropReason::NoBuffer
                 };
-                tables.count_lost(counters, port, size, reason);
+                tables.count_lost(counters, port.port(), size, reason);
             }
         }
     }

@@ -1,0 +1,107 @@
+//! BIER-in-BIER tunnels around a failed BIER-TE adjacency.
+
+use bierd_config::Encapsulation;
+
+use super::packet::{Bitstring, Cargo, Packet, Trip};
+use super::replicate::Replica;
+use super::{Forwarder, MAX_NESTING};
+use crate::bits::Bits;
+use crate::tables::te::{Position, Row};
+use crate::tables::{Entries, Table};
+use crate::wire::{Fragment, Header, Style, ethernet, proto};
+use crate::{Buffer, DropReason, Io, Step};
+
+/// Tunnels in tunnels multiply, so one packet may open only so many of them.
+pub(super) const MAX_NESTED_TUNNELS: u16 = 256;
+
+impl<'a, I: Io> Forwarder<'a, I> {
+    /// Sends the copy that `position` would have got, with the bits `rest`, through the row's tunnel.
+    pub(super) fn tunnel_around<const W: usize>(
+        &mut self,
+        packet: &mut Packet<'a, I>,
+        position: &Position,
+        row: &Row,
+        rest: &Bits<W>,
+    ) {
+        if packet.trip.tunnels_entered > 0 {
+            if packet.trip.tunnels_entered == MAX_NESTING || self.nested_tunnels_left == 0 {
+                return self.count_drop(DropReason::NeighborDown);
+            }
+            self.nested_tunnels_left -= 1;
+        }
+        let flow = self.flow(packet);
+        let Some(adjacency) = self.te_choice(position, flow) else { return };
+        let exit = self.adjacencies.way(adjacency.hop.way).exit_for(flow);
+        let header = packet.header_for(exit.style, adjacency.hop.bift_id);
+        let bits = rest.or(self.tables.masks.get(adjacency.keeps));
+        self.io.note(|| Step::Tunnelled { position: position.number });
+        self.tunnel(packet, row, &Replica { exit, header, bits: &bits.0 });
+    }
+
+    fn tunnel(&mut self, packet: &Packet<'a, I>, row: &Row, inner: &Replica<'_>) {
+        let Some(outer) = row.tunnel.map(|index| &self.tables.tables[index as usize]) else {
+            return;
+        };
+        // Only an Ethernet copy keeps its Ethernet header, and that without a VLAN tag.
+        let unsent = match inner.exit.encapsulation {
+            Encapsulation::Ethernet => inner.exit.ethernet_len() - ethernet::HEADER,
+            Encapsulation::Mpls | Encapsulation::Ipv6 => inner.exit.ethernet_len(),
+        };
+        let overhead = Header::LEN + outer.key.bsl.bytes() + inner.head_len() - unsent;
+        let flow = self.flow(packet);
+        let exits = row.first_ways.iter().map(|&way| self.adjacencies.way(way).exit_for(flow));
+        let room = exits.map(|exit| exit.room as usize).filter(|&room| room > 0).min();
+        let room = room.unwrap_or(usize::MAX).saturating_sub(overhead);
+        let payload = packet.payload.bytes();
+        let fragmentable_after = packet.fragmentable_after.filter(|_| payload.len() > room);
+        match fragmentable_after.and_then(|label| Fragment::split(payload, label.into(), room)) {
+            // If it is too long, each of the tunnel's copies is judged on its own link.
+            None => {
+                let frame =
+                    inner.build(&mut self.io, payload.len(), |out| out.copy_from_slice(payload));
+                self.enter_tunnel(packet, (outer, row), inner, frame, unsent);
+            }
+            Some(fragments) => fragments.for_each(|fragment| {
+                let frame = inner.build(&mut self.io, fragment.len(), |out| fragment.write(out));
+                self.enter_tunnel(packet, (outer, row), inner, frame, unsent);
+            }),
+        }
+    }
+
+    /// Forwards `frame`, but for its first `unsent` bytes, as the payload of a new packet.
+    fn enter_tunnel(
+        &mut self,
+        packet: &Packet<'a, I>,
+        (table, row): (&'a Table, &Row),
+        inner: &Replica<'_>,
+        frame: Option<I::Buffer>,
+        unsent: usize,
+    ) {
+        let (Some(mut frame), Entries::Te(entries)) = (frame, &table.entries) else {
+            return self.count_drop(DropReason::NoBuffer);
+        };
+        let proto = match inner.exit.encapsulation {
+            Encapsulation::Mpls => proto::MPLS,
+            Encapsulation::Ipv6 => proto::IPV6,
+            Encapsulation::Ethernet => {
+                frame.bytes_mut().copy_within(..ethernet::ADDRESSES, unsent);
+                proto::ETHERNET
+            }
+        };
+        let header = Header::default()
+            .with_ttl(inner.header.ttl())
+            .with_bsl_code(table.key.bsl.code())
+            .with_entropy(inner.header.entropy())
+            .with_dscp(inner.header.class(inner.exit.style))
+            .with_proto(proto)
+            .with_bfir_id(entries.bfr_id);
+        let mut payload = Cargo::new(frame);
+        payload.skip(unsent);
+        let trip = Trip { tunnels_entered: packet.trip.tunnels_entered + 1, ..packet.trip };
+        let bitstring = Bitstring::Imposed(row.add);
+        let mut outer =
+            Packet::new(table, header, Style::PLAIN, packet.hops_left, bitstring, payload, trip);
+        self.forward(&mut outer);
+        outer.payload.finish(&mut self.io);
+    }
+}
