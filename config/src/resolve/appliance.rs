@@ -95,7 +95,7 @@ fn protection(table: &Node, findings: &mut Findings) -> Protection {
             .help(format!("write {hold} or more"));
     }
     let hold = hold.unwrap_or(max_hold.unwrap_or(u64::MAX).min(1000));
-    let max_hold = max_hold.unwrap_or(hold.max(30_000));
+    let max_hold = max_hold.unwrap_or(hold.max(8000));
     Protection { hold: Duration::from_millis(hold), max_hold: Duration::from_millis(max_hold) }
 }
 

@@ -5,7 +5,9 @@ use std::collections::{BTreeSet, HashMap};
 use super::Resolver;
 use crate::document::Node;
 use crate::report::brief;
-use crate::{Bsl, Config, IdSet, NeighborIndex, PortIndex, TePosition, TeTable};
+use crate::{
+    Bsl, Config, Dialect, IdSet, Interface, NeighborIndex, PortIndex, TePosition, TeTable,
+};
 
 /// The `backup-bfr-ids` of one route.
 pub(super) struct Backup<'a> {
@@ -24,8 +26,11 @@ impl Resolver<'_> {
         self.review_backups();
         for &(at, table, position) in &self.origins.protected {
             let table = self.config.te_tables.get(table);
-            let flaw = table
-                .and_then(|table| reroute_flaw(&self.config, table, table.position(position)?));
+            let flaw = table.and_then(|table| {
+                let protected = table.position(position)?;
+                reroute_flaw(&self.config, table, protected)
+                    .or_else(|| dialect_flaw(&self.config, protected))
+            });
             if let Some((reason, help)) = flaw {
                 self.findings
                     .warning(
@@ -118,9 +123,32 @@ fn reroute_flaw(
     })
 }
 
-fn ports(config: &Config, position: &TePosition) -> impl Iterator<Item = PortIndex> {
+/// The packet in a tunnel is written for the protected link, and read like the tunnel around it.
+fn dialect_flaw(config: &Config, protected: &TePosition) -> Option<(String, &'static str)> {
+    let is_vpp = |interface: &Interface| interface.dialect == Dialect::Vpp;
+    let tunnels =
+        protected.frr.iter().filter_map(|row| Some((config.te_tables.get(row.tunnel?)?, row)));
+    let first_hops = tunnels.flat_map(|(table, row)| table.positions_in(&row.add));
+    first_hops.flat_map(|hop| interfaces(config, hop)).find_map(|backup| {
+        let primary = interfaces(config, protected).find(|it| is_vpp(it) != is_vpp(backup))?;
+        let reason = format!(
+            "its tunnel replaces `{}` with `{}`, and only one of them has the `vpp` dialect",
+            primary.name, backup.name
+        );
+        Some((reason, "give both interfaces the same `dialect`, or rewrite instead of tunnelling"))
+    })
+}
+
+fn interfaces<'a>(
+    config: &'a Config,
+    position: &'a TePosition,
+) -> impl Iterator<Item = &'a Interface> {
     let links = position.hops.iter().flat_map(|hop| &hop.links);
-    links.filter_map(|&link| Some(config.interface_of(link)?.port))
+    links.filter_map(|&link| config.interface_of(link))
+}
+
+fn ports<'a>(config: &'a Config, position: &'a TePosition) -> impl Iterator<Item = PortIndex> {
+    interfaces(config, position).map(|interface| interface.port)
 }
 
 fn port_names(config: &Config, ports: &BTreeSet<PortIndex>) -> String {

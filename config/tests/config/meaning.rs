@@ -22,7 +22,7 @@ fn an_empty_file_is_a_router_with_the_defaults() {
     assert_eq!((config.ipv6_next_header, config.interfaces.len()), (253, 0));
     assert_eq!(
         [config.protection.hold, config.protection.max_hold],
-        [1, 30].map(Duration::from_secs)
+        [1, 8].map(Duration::from_secs)
     );
     assert_eq!(valid("protection.hold-ms = 40000").config.protection.max_hold.as_secs(), 40);
 }
