@@ -9,8 +9,7 @@ use std::thread::Thread;
 use dpdk_sys as sys;
 
 use crate::error::check;
-use crate::queue::Queue;
-use crate::{Device, DeviceInfo, Error, Pool, Queues, RxQueue, TxQueue};
+use crate::{Device, DeviceInfo, Error, Pool, Queues};
 
 static WOKEN_BY_LINK_EVENTS: Mutex<Option<Thread>> = Mutex::new(None);
 
@@ -54,10 +53,12 @@ impl Port {
             run(port_id, setup, false)?;
         }
         let port = Arc::new(Self { device, link_events, made_promiscuous: AtomicBool::new(false) });
-        let queue = |index| Queue { port_id, index, _running: Arc::clone(&port) };
-        let rx = (0..setup.rx_queues).map(queue).map(RxQueue).collect();
-        let tx = (0..setup.tx_queues).map(queue).map(TxQueue).collect();
-        Ok((port, Queues { rx, tx }))
+        let queues = Queues::of(Some(&port), setup.rx_queues, setup.tx_queues);
+        Ok((port, queues))
+    }
+
+    pub(crate) fn id(&self) -> u16 {
+        self.device.id
     }
 
     /// What its device is and can do.

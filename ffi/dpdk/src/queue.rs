@@ -15,26 +15,56 @@ pub struct Queues {
     pub tx: Vec<TxQueue>,
 }
 
+impl Queues {
+    /// Stand-ins for the queues of a port that is closed. They receive nothing and take nothing.
+    pub fn vacant(rx: u16, tx: u16) -> Self {
+        Self::of(None, rx, tx)
+    }
+
+    pub(crate) fn of(port: Option<&Arc<Port>>, rx: u16, tx: u16) -> Self {
+        let port_id = port.map_or(0, |port| port.id());
+        let queue = |index| Queue { port_id, index, running: port.cloned() };
+        Self {
+            rx: (0..rx).map(queue).map(RxQueue).collect(),
+            tx: (0..tx).map(queue).map(TxQueue).collect(),
+        }
+    }
+
+    /// Exchanges `queue` for the receive queue of the same number.
+    pub fn swap_rx(&mut self, queue: &mut RxQueue) {
+        if let Some(ours) = self.rx.get_mut(usize::from(queue.0.index)) {
+            std::mem::swap(ours, queue);
+        }
+    }
+
+    /// Exchanges `queue` for the transmit queue of the same number.
+    pub fn swap_tx(&mut self, queue: &mut TxQueue) {
+        if let Some(ours) = self.tx.get_mut(usize::from(queue.0.index)) {
+            std::mem::swap(ours, queue);
+        }
+    }
+}
+
 /// A receive queue. It keeps its port running.
 #[derive(Debug)]
-pub struct RxQueue(pub(crate) Queue);
+pub struct RxQueue(Queue);
 
 /// A transmit queue. It keeps its port running.
 #[derive(Debug)]
-pub struct TxQueue(pub(crate) Queue);
+pub struct TxQueue(Queue);
 
 #[derive(Debug)]
-pub(crate) struct Queue {
-    pub(crate) port_id: u16,
-    pub(crate) index: u16,
-    pub(crate) _running: Arc<Port>,
+struct Queue {
+    port_id: u16,
+    index: u16,
+    running: Option<Arc<Port>>,
 }
 
 impl RxQueue {
     /// Adds what has arrived to `batch`, and says how many packets that is.
     #[inline]
     pub fn receive(&mut self, batch: &mut Batch) -> usize {
-        let Queue { port_id, index, .. } = self.0;
+        let Queue { port_id, index, running: Some(_) } = self.0 else { return 0 };
         // SAFETY: the port runs, and the queue is ours. The call writes packets to the front of the
         // array, and returns their number.
         unsafe {
@@ -49,7 +79,7 @@ impl TxQueue {
     /// Sends the oldest packets of `batch`, and says how many. The others stay in it.
     #[inline]
     pub fn send(&mut self, batch: &mut Batch) -> usize {
-        let Queue { port_id, index, .. } = self.0;
+        let Queue { port_id, index, running: Some(_) } = self.0 else { return 0 };
         // SAFETY: the port runs, and the queue is ours. The call takes packets from the front of
         // the array, and returns their number.
         unsafe {

@@ -10,6 +10,7 @@ use rustix::net::netlink::SocketAddrNetlink;
 use rustix::net::{AddressFamily, RecvFlags, SendFlags, SocketFlags, SocketType};
 
 const RTM_NEWLINK: u16 = 16;
+const RTM_DELLINK: u16 = 17;
 const RTM_GETLINK: u16 = 18;
 const NLM_F_REQUEST: u16 = 1;
 const RTMGRP_LINK: u32 = 1;
@@ -27,6 +28,14 @@ pub struct LinuxLink {
     pub mtu: u32,
     /// Whether it is up and has a carrier.
     pub carrier: bool,
+}
+
+/// News of an interface.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Change {
+    Now(LinuxLink),
+    /// It was deleted, or moved to another namespace.
+    Gone(u32),
 }
 
 pub fn link_by_name(name: &str) -> io::Result<Option<LinuxLink>> {
@@ -68,17 +77,20 @@ impl Netlink {
         request[6..8].copy_from_slice(&NLM_F_REQUEST.to_ne_bytes());
         request[20..24].copy_from_slice(&index.to_ne_bytes());
         retry_on_intr(|| rustix::net::send(&self.0, &request, SendFlags::empty()))?;
-        self.receive()
+        Ok(match self.receive()? {
+            Some(Change::Now(link)) => Some(link),
+            _ => None,
+        })
     }
 
     /// An interface that has changed. `None`: the time is up, or there was other news.
-    pub fn next_change(&self, timeout: Duration) -> Option<LinuxLink> {
+    pub fn next_change(&self, timeout: Duration) -> Option<Change> {
         let timeout = Timespec::try_from(timeout).ok();
         let ready = poll(&mut [PollFd::new(&self.0, PollFlags::IN)], timeout.as_ref()).ok()?;
         (ready > 0).then(|| self.receive().ok()?)?
     }
 
-    fn receive(&self) -> io::Result<Option<LinuxLink>> {
+    fn receive(&self) -> io::Result<Option<Change>> {
         // The name and the MTU come first, so it does not matter if the rest is cut off.
         let mut message = [0; 1024];
         let (len, _) =
@@ -87,12 +99,15 @@ impl Netlink {
     }
 }
 
-fn parse(message: &[u8]) -> Option<LinuxLink> {
+fn parse(message: &[u8]) -> Option<Change> {
     let short =
         |bytes: &[u8], at: usize| Some(u16::from_ne_bytes(*bytes.get(at..)?.first_chunk()?));
     let long = |bytes: &[u8], at: usize| Some(u32::from_ne_bytes(*bytes.get(at..)?.first_chunk()?));
-    if short(message, 4)? != RTM_NEWLINK {
-        return None;
+    // A bridge speaks of its ports in the same messages, with an address family.
+    match (short(message, 4)?, message.get(16)?) {
+        (RTM_NEWLINK, 0) => {}
+        (RTM_DELLINK, 0) => return Some(Change::Gone(long(message, 20)?)),
+        _ => return None,
     }
     let attribute = |wanted| {
         let mut rest = message.get(HEADERS..)?;
@@ -104,12 +119,12 @@ fn parse(message: &[u8]) -> Option<LinuxLink> {
             rest = rest.get(len.next_multiple_of(4)..)?;
         }
     };
-    Some(LinuxLink {
+    Some(Change::Now(LinuxLink {
         index: long(message, 20)?,
         name: String::from_utf8_lossy(attribute(IFLA_IFNAME)?).trim_end_matches('\0').into(),
         mtu: long(attribute(IFLA_MTU)?, 0)?,
         carrier: long(message, 24)? & IFF_LOWER_UP != 0,
-    })
+    }))
 }
 
 #[cfg(test)]

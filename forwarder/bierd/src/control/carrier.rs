@@ -1,57 +1,97 @@
 //! The carrier of the ports that stand on a Linux interface, whose drivers never report it.
 
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::thread::JoinHandle;
 use std::time::{Duration, Instant};
 
 use anyhow::Result;
 use bierd_config::PortIndex;
 
 use crate::dataplane::OpenPort;
-use crate::netlink::Netlink;
+use crate::netlink::{Change, Netlink};
 
-/// Linux holds some carrier events back for up to a second, so we ask as well.
-const ASK_EVERY: Duration = Duration::from_millis(25);
+/// Linux holds some carrier events back for up to a second, so we ask as well: this often, and less
+/// often when there are many ports.
+const ASK_EVERY: Duration = Duration::from_millis(4);
+const TIME_PER_PORT: Duration = Duration::from_millis(1);
 
-pub fn at_start(port: &OpenPort) -> bool {
-    port.linux.as_ref().map_or_else(|| port.device.link_up(), |link| link.carrier)
+/// Calls `report` with each change, from a thread of its own.
+/// A question to Linux can wait a long time for a lock, so the monitor cannot ask.
+pub fn watch(
+    ports: &Arc<[OpenPort]>,
+    report: impl Fn(PortIndex, bool) + Send + 'static,
+) -> Result<Option<Following>> {
+    let on_linux = ports.iter().enumerate().filter(|(_, port)| port.linux_index().is_some());
+    let carriers: Vec<_> = on_linux.map(|(index, port)| (index, port.had_carrier())).collect();
+    if carriers.is_empty() {
+        return Ok(None);
+    }
+    let watcher = Watcher {
+        ports: Arc::clone(ports),
+        carriers,
+        changes: Netlink::open(true)?,
+        questions: Netlink::open(false)?,
+    };
+    let stopping = Arc::new(AtomicBool::new(false));
+    let stop = Arc::clone(&stopping);
+    let builder = std::thread::Builder::new().name("bierd-carrier".into());
+    let thread = builder.spawn(move || watcher.run(&stop, report))?;
+    Ok(Some(Following { stopping, thread: Some(thread) }))
 }
 
-/// Calls `report` from a thread of its own: with each change, and now and then with none, until it
-/// returns false. A question to Linux can wait a long time for a lock, so the monitor cannot ask.
-pub fn watch(
-    ports: &[OpenPort],
-    report: impl Fn(Option<(PortIndex, bool)>) -> bool + Send + 'static,
-) -> Result<()> {
-    let on_linux =
-        ports.iter().enumerate().filter_map(|(port, open)| Some((port, open.linux.clone()?)));
-    let mut watched: Vec<_> = on_linux.collect();
-    if watched.is_empty() {
-        return Ok(());
+/// The thread, which ends on drop.
+pub struct Following {
+    stopping: Arc<AtomicBool>,
+    thread: Option<JoinHandle<()>>,
+}
+
+impl Drop for Following {
+    fn drop(&mut self) {
+        self.stopping.store(true, Ordering::Relaxed);
+        let _ = self.thread.take().map(JoinHandle::join);
     }
-    let (changes, questions) = (Netlink::open(true)?, Netlink::open(false)?);
-    std::thread::Builder::new().name("bierd-carrier".into()).spawn(move || {
+}
+
+struct Watcher {
+    ports: Arc<[OpenPort]>,
+    /// As last reported.
+    carriers: Vec<(PortIndex, bool)>,
+    changes: Netlink,
+    questions: Netlink,
+}
+
+impl Watcher {
+    fn run(mut self, stopping: &AtomicBool, report: impl Fn(PortIndex, bool)) {
         crate::cpus::prefer_thread();
+        let pause = ASK_EVERY.max(TIME_PER_PORT * self.carriers.len() as u32);
         let mut next_question = Instant::now();
-        while report(None) {
-            let changed =
-                changes.next_change(next_question.saturating_duration_since(Instant::now()));
+        while !stopping.load(Ordering::Relaxed) {
+            let wait = next_question.saturating_duration_since(Instant::now());
+            let change = self.changes.next_change(wait);
             // An answer could be newer than an event that is still waiting, so events go first.
-            let asks = changed.is_none() && Instant::now() >= next_question;
-            for (port, known) in &mut watched {
-                let carrier = match &changed {
-                    Some(link) if link.index == known.index => link.carrier,
-                    _ if asks => questions
-                        .link(known.index)
-                        .map_or(known.carrier, |link| link.is_some_and(|it| it.carrier)),
+            let asks = change.is_none() && Instant::now() >= next_question;
+            for (index, known) in &mut self.carriers {
+                let port = &self.ports[*index];
+                let Some(linux_index) = port.linux_index() else { continue };
+                let link = match &change {
+                    Some(Change::Now(link)) if link.index == linux_index => Ok(Some(link.clone())),
+                    Some(Change::Gone(gone)) if *gone == linux_index => Ok(None),
+                    _ if asks => self.questions.link(linux_index),
                     _ => continue,
                 };
-                if std::mem::replace(&mut known.carrier, carrier) != carrier {
-                    report(Some((*port, carrier)));
+                let Ok(link) = link else { continue };
+                let carrier = link.as_ref().is_some_and(|link| link.carrier);
+                if std::mem::replace(known, carrier) != carrier {
+                    report(*index, carrier);
+                }
+                if link.is_none() {
+                    port.orphan();
                 }
             }
             if asks {
-                next_question = Instant::now() + ASK_EVERY;
+                next_question = Instant::now() + pause;
             }
         }
-    })?;
-    Ok(())
+    }
 }

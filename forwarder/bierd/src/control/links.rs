@@ -7,12 +7,12 @@ use std::sync::Arc;
 use std::time::Instant;
 
 use bier::{Adjacencies, Health, LinkHealth, Standing};
-use bierd_config::{Config, InterfaceIndex, LinkIndex, Mac, PortIndex};
+use bierd_config::{Config, InterfaceIndex, LinkIndex, PortIndex};
 use bierd_host::{Damper, Host, What};
 
 use super::events::{Events, Happening};
 use super::status::LinksStatus;
-use crate::dataplane::{Generation, OpenPort, Snapshot};
+use crate::dataplane::{Generation, Snapshot};
 
 /// What an operator can take out of service. It goes by name, so that it lasts through reloads.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
@@ -56,7 +56,6 @@ pub struct Links {
     generation: Arc<Generation>,
     events: Arc<Events>,
     /// For each port.
-    macs: Vec<Mac>,
     carriers: Vec<bool>,
     /// The best standing that these may have.
     limits: HashMap<Target, Standing>,
@@ -68,18 +67,12 @@ pub struct Links {
 }
 
 impl Links {
-    pub fn new(
-        generation: Arc<Generation>,
-        ports: &[OpenPort],
-        carriers: Vec<bool>,
-        events: Arc<Events>,
-    ) -> Self {
+    pub fn new(generation: Arc<Generation>, carriers: Vec<bool>, events: Arc<Events>) -> Self {
         let seed = std::hash::BuildHasher::hash_one(&std::hash::RandomState::new(), ());
         let mut links = Self {
             host: Host::new(seed),
             generation: Arc::clone(&generation),
             events,
-            macs: ports.iter().map(|port| port.facts.mac).collect(),
             carriers,
             limits: HashMap::new(),
             states: Vec::new(),
@@ -106,7 +99,7 @@ impl Links {
         let mut kept: HashMap<_, _> = kept.collect();
         self.states =
             (0..new.links.len()).map(|link| kept.remove(&link_name(new, link)).flatten()).collect();
-        self.host.configure(new, &self.macs, now);
+        self.host.configure(new, &self.generation.macs, now);
         for (index, interface) in new.interfaces.iter().enumerate() {
             self.host.set_carrier(index, self.carriers[interface.port], now);
         }

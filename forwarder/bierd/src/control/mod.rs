@@ -13,6 +13,7 @@ mod links;
 mod monitor;
 mod pulse;
 mod reload;
+mod revival;
 mod status;
 mod watch;
 
@@ -20,7 +21,7 @@ use std::path::PathBuf;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use anyhow::{Result, bail};
-use bier::{Standing, Tables};
+use bier::Standing;
 use bierd_config::{Config, Source};
 use dpdk::Pool;
 
@@ -65,8 +66,8 @@ impl Router {
         let ports: Arc<[OpenPort]> = ports.into();
         let events = Arc::new(Events::default());
         let generation = compile(config, &ports, cpus.len());
-        let carriers = ports.iter().map(carrier::at_start).collect();
-        let links = Links::new(Arc::clone(&generation), &ports, carriers, Arc::clone(&events));
+        let carriers = ports.iter().map(OpenPort::had_carrier).collect();
+        let links = Links::new(Arc::clone(&generation), carriers, Arc::clone(&events));
         let (shared, workers) =
             dataplane::wire(environment, &ports, queues, links.snapshot(), cpus.len())?;
         let workers = Workers::spawn(environment.eal, &shared, workers, cpus)?;
@@ -137,14 +138,15 @@ impl Router {
     /// The chores that are due a few times a second.
     pub fn tidy(&self, hints: &mut Hints) {
         self.shared.tap.tidy();
+        self.revive_ports();
         self.ledger.retire_unused();
         hints.log(&self.ledger);
     }
 }
 
 pub fn compile(config: Config, ports: &[OpenPort], workers: usize) -> Arc<Generation> {
-    let facts: Vec<_> = ports.iter().map(|port| port.facts).collect();
-    Generation::new(Tables::compile(config, &facts), workers)
+    let facts: Vec<_> = ports.iter().map(|port| port.facts()).collect();
+    Generation::new(config, &facts, workers)
 }
 
 /// A panic aborts the process, so no lock is ever poisoned.

@@ -25,6 +25,7 @@ pub struct Monitor {
     orders: mpsc::Sender<Order>,
     thread: Option<JoinHandle<()>>,
     shared: Arc<Shared>,
+    carriers: Option<carrier::Following>,
 }
 
 impl Monitor {
@@ -48,18 +49,18 @@ impl Monitor {
         let handle = thread.thread().clone();
         shared.host_doorbell.belongs_to(&handle);
         dpdk::wake_on_link_events(handle.clone());
-        let monitor =
-            Self { orders: orders.clone(), thread: Some(thread), shared: Arc::clone(shared) };
-
-        let alive = Arc::downgrade(shared);
-        carrier::watch(ports, move |change| {
-            if let Some((port, up)) = change {
-                let _ = orders.send(Order::Carrier(port, up));
-                handle.unpark();
-            }
-            alive.strong_count() > 0
-        })
-        .context("cannot follow the Linux interfaces")?;
+        let mut monitor = Self {
+            orders: orders.clone(),
+            thread: Some(thread),
+            shared: Arc::clone(shared),
+            carriers: None,
+        };
+        let report = move |port, up| {
+            let _ = orders.send(Order::Carrier(port, up));
+            handle.unpark();
+        };
+        monitor.carriers =
+            carrier::watch(ports, report).context("cannot follow the Linux interfaces")?;
         Ok(monitor)
     }
 
@@ -85,6 +86,7 @@ impl Monitor {
 
 impl Drop for Monitor {
     fn drop(&mut self) {
+        self.carriers = None;
         self.send(Order::Stop);
         let _ = self.thread.take().map(JoinHandle::join);
     }
@@ -156,8 +158,8 @@ impl Watch {
             self.last_poll = now;
         }
         for (index, port) in self.ports.iter().enumerate() {
-            if port.linux.is_none() && (due || port.device.has_link_events()) {
-                self.links.set_carrier(index, port.device.link_up(), now);
+            if let Some(up) = port.device_link(due) {
+                self.links.set_carrier(index, up, now);
             }
         }
     }

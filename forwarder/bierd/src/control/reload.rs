@@ -36,12 +36,18 @@ impl Router {
     fn apply(&self, source: &Source) -> Result<Report> {
         let bierd_config::Loaded { mut config, warnings, .. } = bierd_config::parse(source)?;
         self.fit_to_ports(&mut config)?;
+        self.install(config)?;
+        Ok(warnings)
+    }
+
+    /// Compiles `config` for the ports as they are now. The caller holds the lock on the source.
+    pub(super) fn install(&self, config: Config) -> Result<()> {
         let generation = compile(config, &self.ports, self.cpus.len());
         self.ledger.open(Arc::clone(&generation));
         self.monitor.ask(move |links| links.install(generation))?;
         self.shared.wait_for_workers();
         self.ledger.retire_unused();
-        Ok(warnings)
+        Ok(())
     }
 
     /// Refuses what the open ports cannot do, and puts the ports of `new` in their order.
@@ -54,12 +60,10 @@ impl Router {
             for interface in &new.interfaces {
                 let (open, port) = (&self.ports[interface.port], &new.ports[interface.port]);
                 let mut refuse = |key| keys.push(format!("interface[{:?}].{key}", interface.name));
-                if interface.mtu > open.facts.max_mtu.max(open.mtu) {
+                if interface.mtu > open.facts().max_mtu.max(open.mtu()) {
                     refuse("mtu");
                 }
-                if port.replication != Replication::Copy
-                    && open.device.info().chains
-                    && !open.facts.chains
+                if port.replication != Replication::Copy && open.info.chains && !open.facts().chains
                 {
                     refuse("replication");
                 }

@@ -1,10 +1,13 @@
 //! The ports, and the workers that move packets between them.
 
+mod backing;
 mod environment;
+mod exchange;
 mod host_queues;
 mod idle;
 mod inlet;
 mod io;
+mod opening;
 mod outlet;
 mod ports;
 mod shared;

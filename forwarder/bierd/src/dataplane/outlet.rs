@@ -10,7 +10,7 @@ use super::tap::PortTap;
 
 /// A worker's way into one port.
 pub struct Outlet {
-    sink: Sink,
+    pub sink: Sink,
     waiting: Batch,
     /// For each waiting frame, where it counts once it is sent, and its length.
     accounts: [(Account, u32); Batch::CAPACITY],

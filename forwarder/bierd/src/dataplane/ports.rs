@@ -1,31 +1,53 @@
-//! Opening the devices of a configuration.
+//! The ports of a configuration, whose devices may go and come back.
 
-use std::sync::Arc;
+use std::sync::{PoisonError, RwLock, RwLockReadGuard, RwLockWriteGuard};
+use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, bail};
 use bier::PortFacts;
-use bierd_config::{Config, Device, MAX_MTU, Mac, PortIndex, Replication};
-use dpdk::{DeviceInfo, Pool, PortSetup, Queues};
+use bierd_config::{Config, Device, PortIndex};
+use dpdk::{DeviceInfo, Pool, Queues};
 
+use super::backing::{Backing, Claim};
 use super::environment::{Environment, explained};
-use crate::netlink::{self, LinuxLink};
+use super::opening::{Plan, Started, specification};
 
 /// The length of a device's queues.
 pub const DESCRIPTORS: u16 = 1024;
 /// What a buffer holds beside an MTU: Ethernet with a tag, and the ring header of `net_af_packet`.
 pub const FRAME_OVERHEAD: u16 = 128;
 
-const STANDARD_MTU: u16 = 1500;
+/// How long a memif client has to agree with its server, and the wait after an attempt that failed.
+const SETTLING: Duration = Duration::from_secs(1);
+/// What `net_af_xdp` takes for each queue. It gives none of them back when it is closed.
+const XDP_BUFFERS: u32 = 4096;
 
-/// A running port.
 pub struct OpenPort {
-    pub device: Arc<dpdk::Port>,
-    pub pool: Pool,
-    pub facts: PortFacts,
-    /// The MTU that it was opened for.
-    pub mtu: u16,
-    /// The Linux interface whose carrier is this port's link, because the driver never reports it.
-    pub linux: Option<LinuxLink>,
+    /// Of the device as it was at the start.
+    pub info: DeviceInfo,
+    plan: Plan,
+    backing: Backing,
+    specification: String,
+    /// The monitor reads it, so a writer holds it for no longer than an assignment.
+    state: RwLock<State>,
+}
+
+struct State {
+    facts: PortFacts,
+    /// `None` while the port is closed.
+    running: Option<Running>,
+    /// Whether the Linux interface has gone from under the running device.
+    orphaned: bool,
+    last_attempt: Option<Instant>,
+    /// Why the attempts since it was closed have failed.
+    excuse: String,
+    missed_by_earlier_devices: u64,
+}
+
+/// A device, and our right to what it stands on.
+pub struct Running {
+    started: Started,
+    _claim: Option<Claim>,
 }
 
 impl OpenPort {
@@ -35,9 +57,14 @@ impl OpenPort {
         config: &Config,
         workers: usize,
     ) -> Result<(Vec<Self>, Vec<Queues>)> {
-        let open = |index| Self::open(environment, config, index, workers);
+        let open = |(index, port): (PortIndex, &bierd_config::Port)| {
+            let (Device::Pci(given) | Device::Virtual(given) | Device::Linux(given)) = &port.device;
+            Self::open(environment, config, index, workers).with_context(|| {
+                format!("interface {:?} on {given:?}", config.interfaces[port.interface].name)
+            })
+        };
         Self::check_count(config)?;
-        (0..config.ports.len()).map(open).collect()
+        config.ports.iter().enumerate().map(open).collect()
     }
 
     pub fn check_count(config: &Config) -> Result<()> {
@@ -57,19 +84,15 @@ impl OpenPort {
         index: PortIndex,
         workers: usize,
     ) -> Result<(Self, Queues)> {
-        let port = &config.ports[index];
-        let (Device::Pci(given) | Device::Virtual(given) | Device::Linux(given)) = &port.device;
-        specification(&port.device, index, environment.room)
-            .and_then(|specification| {
-                explained(|| dpdk::Device::open(environment.eal, &specification))
-            })
-            .and_then(|device| Self::start(environment, config, index, device, workers))
-            .with_context(|| {
-                format!("interface {:?} on {given:?}", config.interfaces[port.interface].name)
-            })
+        let specification = specification(&config.ports[index].device, index, environment.room);
+        let backing = Backing::of(&specification);
+        let claim = backing.claim()?;
+        let device = explained(|| dpdk::Device::open(environment.eal, &specification))?;
+        let plan = Plan::new(environment, config, index, device.info(), workers)?;
+        Self::assemble(plan, device, (backing, claim), specification)
     }
 
-    /// Starts `device` as the port with this index.
+    /// Starts `device` as the port with this index, for good.
     pub fn start(
         environment: &mut Environment,
         config: &Config,
@@ -77,122 +100,174 @@ impl OpenPort {
         device: dpdk::Device,
         workers: usize,
     ) -> Result<(Self, Queues)> {
-        let (port, info) = (&config.ports[index], device.info().clone());
-        let name = &config.interfaces[port.interface].name;
-        let is_hardware = !port_is_virtual(&info);
-        let mtu = config
-            .interfaces
-            .iter()
-            .filter(|it| it.port == index)
-            .map(|it| it.mtu)
-            .fold(STANDARD_MTU, u16::max);
-        if is_hardware && mtu > info.max_mtu {
-            bail!("`mtu` is {mtu}, and the device carries at most {}", info.max_mtu);
-        }
-        // `net_null` frees chained buffers correctly, though it does not offer to.
-        let can_chain = info.chains || info.driver == "net_null";
-        let chains = can_chain && !(is_hardware && port.replication == Replication::Copy);
-        if port.replication == Replication::Share && !chains {
-            tracing::warn!(
-                "interface {name:?} cannot send chained buffers, so its payloads are copied"
-            );
-        }
-        let pool = environment.pool(info.numa_node)?;
-        let (rx_queues, tx_queues) = queue_counts(port.queues, &info, workers)?;
-        let setup = PortSetup {
-            rx_queues,
-            tx_queues,
-            descriptors: DESCRIPTORS,
-            mtu: mtu.min(info.max_mtu),
-            chains,
-            pool,
+        let plan = Plan::new(environment, config, index, device.info(), workers)?;
+        Self::assemble(plan, device, (Backing::Nothing, None), String::new())
+    }
+
+    fn assemble(
+        mut plan: Plan,
+        device: dpdk::Device,
+        (backing, claim): (Backing, Option<Claim>),
+        specification: String,
+    ) -> Result<(Self, Queues)> {
+        let info = device.info().clone();
+        let is_client = matches!(backing, Backing::MemifServer(_));
+        let (running, queues) = if is_client && !backing.is_there() {
+            tracing::warn!("interface {:?} waits for its memif server", plan.name);
+            (None, plan.vacant_queues())
+        } else {
+            let (started, queues) = plan.start(device)?;
+            (Some(Running { started, _claim: claim }), queues)
         };
-        let (device, queues) = explained(|| dpdk::Port::start(device, setup))?;
-
-        let on_linux = ["net_af_packet", "net_af_xdp", "net_pcap"].contains(&info.driver.as_str());
-        let linux =
-            info.if_index.filter(|_| on_linux).map(netlink::link_by_index).transpose()?.flatten();
-        let mac = port.mac.unwrap_or(Mac(info.mac));
-        // A Linux interface keeps its own address: it is not ours to change.
-        let hears_us = mac.0 == info.mac || (is_hardware && device.set_mac(mac.0).is_ok());
-        if !(hears_us && device.accept_multicast().is_ok())
-            && let Err(error) = device.accept_all()
-        {
-            tracing::debug!("interface {name:?}: {error}");
+        let facts = plan.facts(&info, running.as_ref().and_then(|it| it.started.linux.as_ref()));
+        if is_client {
+            // The driver would make up another address each time.
+            plan.mac = Some(facts.mac);
         }
+        let state = RwLock::new(State {
+            facts,
+            last_attempt: running.is_some().then(Instant::now),
+            running,
+            orphaned: false,
+            excuse: String::new(),
+            missed_by_earlier_devices: 0,
+        });
+        Ok((Self { info, plan, backing, specification, state }, queues))
+    }
 
-        let in_buffer =
-            if is_hardware { mtu } else { (environment.room - FRAME_OVERHEAD).min(MAX_MTU) };
-        let max_mtu =
-            linux.as_ref().map_or(in_buffer, |link| link.mtu.min(in_buffer.into()) as u16);
-        if let Some(link) =
-            linux.as_ref().filter(|_| max_mtu < config.interfaces[port.interface].mtu)
-        {
-            let wanted = config.interfaces[port.interface].mtu;
-            tracing::warn!(
-                "interface {name:?} has an MTU of only {max_mtu}; run `ip link set {} mtu {wanted}` and start again",
-                link.name
+    pub fn name(&self) -> &str {
+        &self.plan.name
+    }
+
+    pub fn pool(&self) -> Pool {
+        self.plan.setup.pool
+    }
+
+    /// The MTU that it was opened for.
+    pub fn mtu(&self) -> u16 {
+        self.plan.mtu
+    }
+
+    pub fn facts(&self) -> PortFacts {
+        self.read().facts
+    }
+
+    /// The frames that its devices lost before a worker could take them.
+    pub fn missed(&self) -> u64 {
+        let state = self.read();
+        state.missed_by_earlier_devices + state.started().map_or(0, |it| it.device.missed())
+    }
+
+    /// Whether it had a link when it was opened.
+    pub fn had_carrier(&self) -> bool {
+        self.read().started().is_some_and(|started| {
+            started.linux.as_ref().map_or_else(|| started.device.link_up(), |link| link.carrier)
+        })
+    }
+
+    /// The link as the driver has it. `None`: Linux knows instead, or the hardware would have to be
+    /// asked and it may not be.
+    pub fn device_link(&self, may_ask: bool) -> Option<bool> {
+        match self.read().started() {
+            None => matches!(self.backing, Backing::MemifServer(_)).then_some(false),
+            Some(Started { device, linux: None }) if may_ask || device.has_link_events() => {
+                Some(device.link_up())
+            }
+            Some(_) => None,
+        }
+    }
+
+    /// The Linux interface whose carrier is this port's link, while there is one.
+    pub fn linux_index(&self) -> Option<u32> {
+        let state = self.read();
+        Some(state.started().filter(|_| !state.orphaned)?.linux.as_ref()?.index)
+    }
+
+    /// Its Linux interface has gone. Even if one of the same index appears, the device stays dead.
+    pub fn orphan(&self) {
+        self.write().orphaned = true;
+    }
+
+    /// Whether its device will never work again.
+    pub fn is_dead(&self) -> bool {
+        let state = self.read();
+        state.started().is_some_and(|started| match self.backing {
+            Backing::Linux(_) => state.orphaned,
+            // The driver connects only once.
+            Backing::MemifServer(_) => state.has_settled() && !started.device.link_up(),
+            Backing::Socket(_) | Backing::Nothing => false,
+        })
+    }
+
+    /// Closes the device. `swap` exchanges the workers' queues for those that it is given.
+    pub fn close(&self, swap: impl FnOnce(Queues)) {
+        swap(self.plan.vacant_queues());
+        let missed = self.missed();
+        let mut state = self.write();
+        let running = state.running.take();
+        (state.missed_by_earlier_devices, state.last_attempt) = (missed, None);
+        drop(state);
+        drop(running);
+    }
+
+    /// Whether it is closed, and there is a point in trying to open it.
+    pub fn can_reopen(&self) -> bool {
+        let is_due = |state: &State| state.running.is_none() && state.has_settled();
+        let due = is_due(&self.read());
+        due && self.backing.is_there()
+    }
+
+    /// Opens the device again, and takes on its facts. It has no link until `resume`.
+    pub fn reopen(&self) -> Result<(Running, Queues)> {
+        self.write().last_attempt = Some(Instant::now());
+        self.check_buffers()?;
+        let claim = self.backing.claim()?;
+        let device = explained(|| dpdk::Device::open(self.plan.eal, &self.specification))?;
+        let (started, queues) = self.plan.start(device)?;
+        let facts = self.plan.facts(started.device.info(), started.linux.as_ref());
+        self.write().facts = facts;
+        Ok((Running { started, _claim: claim }, queues))
+    }
+
+    pub fn resume(&self, running: Running) {
+        let mut state = self.write();
+        (state.running, state.orphaned) = (Some(running), false);
+        state.excuse.clear();
+    }
+
+    /// Notes why `reopen` failed. True if the reason is not the same as the last time.
+    pub fn is_new_excuse(&self, excuse: &str) -> bool {
+        std::mem::replace(&mut self.write().excuse, excuse.into()) != excuse
+    }
+
+    /// One port must not take the buffers that the others forward with.
+    fn check_buffers(&self) -> Result<()> {
+        let free = self.pool().capacity().saturating_sub(self.pool().in_use());
+        let needed = XDP_BUFFERS * (u32::from(self.plan.setup.rx_queues) + 1);
+        if self.info.driver == "net_af_xdp" && free < needed {
+            bail!(
+                "net_af_xdp has kept the buffers of its earlier devices; \
+                 restart bierd, with more `dataplane.buffers`"
             );
         }
-        let from_kernel = linux.is_some() || info.driver == "net_tap";
-        Ok((
-            Self {
-                device,
-                pool,
-                mtu,
-                linux,
-                facts: PortFacts { mac, max_mtu, chains, from_kernel },
-            },
-            queues,
-        ))
+        Ok(())
+    }
+
+    fn read(&self) -> RwLockReadGuard<'_, State> {
+        self.state.read().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    fn write(&self) -> RwLockWriteGuard<'_, State> {
+        self.state.write().unwrap_or_else(PoisonError::into_inner)
     }
 }
 
-/// Virtual drivers take any frame that fits a buffer, whatever MTU they claim.
-fn port_is_virtual(info: &DeviceInfo) -> bool {
-    const VIRTUAL: [&str; 7] =
-        ["net_af_packet", "net_memif", "net_null", "net_pcap", "net_ring", "net_tap", "net_vhost"];
-    VIRTUAL.contains(&info.driver.as_str())
-}
+impl State {
+    fn started(&self) -> Option<&Started> {
+        self.running.as_ref().map(|running| &running.started)
+    }
 
-/// What DPDK calls the device.
-fn specification(device: &Device, index: PortIndex, room: u16) -> Result<String> {
-    const RING_BYTES: usize = 8 << 20;
-    let ring = format!(
-        "framesz={room},blocksz={},framecnt={}",
-        room.max(4096),
-        RING_BYTES / usize::from(room)
-    );
-    Ok(match device {
-        Device::Linux(name) if netlink::link_by_name(name)?.is_none() => {
-            bail!("there is no Linux interface of that name; `ip link` lists them")
-        }
-        Device::Linux(name) => format!("net_af_packet_port{index},iface={name},{ring}"),
-        Device::Virtual(given)
-            if given.starts_with("net_af_packet")
-                && !given.contains("sz=")
-                && !given.contains("framecnt=") =>
-        {
-            format!("{given},{ring}")
-        }
-        Device::Pci(given) | Device::Virtual(given) => given.clone(),
-    })
-}
-
-/// One for each worker, as far as the device has them.
-fn queue_counts(configured: Option<u16>, info: &DeviceInfo, workers: usize) -> Result<(u16, u16)> {
-    let most = info.max_rx_queues.max(1).min(info.max_tx_queues.max(1));
-    match configured {
-        Some(queues) if queues > most => {
-            bail!("`queues` is {queues}, and the device has at most {most}")
-        }
-        Some(queues) => Ok((queues, queues)),
-        // The other end of these must agree to each queue.
-        None if ["net_memif", "net_vhost"].contains(&info.driver.as_str()) => Ok((1, 1)),
-        // The device's arguments named the queues, and each may have frames of its own.
-        None if ["net_af_packet", "net_af_xdp", "net_pcap"].contains(&info.driver.as_str()) => {
-            Ok((info.max_rx_queues, info.max_tx_queues))
-        }
-        None => Ok((most.min(workers as u16), most.min(workers as u16))),
+    fn has_settled(&self) -> bool {
+        self.last_attempt.is_none_or(|attempt| attempt.elapsed() >= SETTLING)
     }
 }

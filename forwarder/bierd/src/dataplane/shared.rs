@@ -6,22 +6,28 @@ use std::thread::Thread;
 use std::time::{Duration, Instant};
 
 use arc_swap::ArcSwap;
-use bier::{Adjacencies, Counters, Tables};
+use bier::{Adjacencies, Counters, PortFacts, Tables};
+use bierd_config::{Config, Mac};
 use crossbeam_utils::CachePadded;
 
+use super::exchange::Exchange;
 use super::host_queues::HostQueues;
 use super::tap::Tap;
 
 /// One compiled configuration, and what has been counted under it.
 pub struct Generation {
     pub tables: Tables,
+    /// For each port, the address that the tables were compiled with.
+    pub macs: Vec<Mac>,
     /// One set for each worker, and the last for the host stack.
     counters: Vec<Counters>,
 }
 
 impl Generation {
-    pub fn new(tables: Tables, workers: usize) -> Arc<Self> {
-        Arc::new(Self { counters: (0..=workers).map(|_| tables.new_counters()).collect(), tables })
+    pub fn new(config: Config, ports: &[PortFacts], workers: usize) -> Arc<Self> {
+        let tables = Tables::compile(config, ports);
+        let counters = (0..=workers).map(|_| tables.new_counters()).collect();
+        Arc::new(Self { tables, macs: ports.iter().map(|port| port.mac).collect(), counters })
     }
 
     pub fn worker_counters(&self, worker: usize) -> &Counters {
@@ -85,6 +91,7 @@ pub struct WorkerState {
     /// The ports that it receives from.
     pub rx_ports: Vec<usize>,
     pub doorbell: Doorbell,
+    pub exchange: Exchange,
 }
 
 /// A counter that only one thread adds to.

@@ -46,7 +46,7 @@ pub fn wire(
         turn += rx.len();
         deal_rx(eal, &mut all, port, first, rx, config.ports[port].spread)?;
         deal_tx(eal, &mut all, port, first, tx, &tap)?;
-        let queues = HostQueues::new(eal, first, ports[port].pool)?;
+        let queues = HostQueues::new(eal, first, ports[port].pool())?;
         all[first].host_relays.push(Relay::new(port, Arc::clone(&queues.outbound)));
         host_queues.push(queues);
     }
@@ -61,7 +61,7 @@ pub fn wire(
     });
     let any_pool = environment.pool(None)?;
     let worker = |(index, Ends { inlets, outlets, relays, host_relays }): (usize, Ends)| {
-        let pool = inlets.first().map_or(any_pool, |inlet| ports[inlet.port].pool);
+        let pool = inlets.first().map_or(any_pool, |inlet| ports[inlet.port].pool());
         Worker {
             index,
             snapshot: Cache::new(Arc::clone(&shared.snapshot)),
@@ -92,6 +92,7 @@ impl Ends {
             busy_nanoseconds: Default::default(),
             full_bursts: std::array::from_fn(|_| Default::default()),
             doorbell: Default::default(),
+            exchange: Default::default(),
             rx_ports,
         }
     }

@@ -97,6 +97,7 @@ impl Worker {
         let outlets = &mut self.supplies.outlets;
         let mut moved = 0;
         if self.shared.workers[self.index].doorbell.answer() || self.host_relays_busy {
+            self.shared.workers[self.index].exchange.serve(&mut self.inlets, outlets);
             moved = self.host_relays.iter_mut().map(|relay| relay.pass_on(outlets)).sum();
             self.host_relays_busy = moved > 0 || self.host_relays.iter().any(Relay::is_blocked);
         }

@@ -56,7 +56,7 @@ impl Rig {
         }
         let generation = control::compile(config, &ports, 1);
         let mut links =
-            Links::new(Arc::clone(&generation), &ports, vec![true; ports.len()], Arc::default());
+            Links::new(Arc::clone(&generation), vec![true; ports.len()], Arc::default());
         links.assume_down(down);
         let (shared, mut workers) =
             dataplane::wire(&mut environment, &ports, queues, links.snapshot(), 1)?;

@@ -1,0 +1,170 @@
+//! How a device is opened and started, the first time and again.
+
+use std::sync::Arc;
+
+use anyhow::{Result, bail};
+use bier::PortFacts;
+use bierd_config::{Config, Device, MAX_MTU, Mac, PortIndex, Replication};
+use dpdk::{DeviceInfo, Eal, PortSetup, Queues};
+
+use super::environment::{Environment, explained};
+use super::ports::{DESCRIPTORS, FRAME_OVERHEAD};
+use crate::netlink::{self, LinuxLink};
+
+const STANDARD_MTU: u16 = 1500;
+
+/// What is settled for a port when the daemon starts.
+pub struct Plan {
+    pub name: String,
+    pub eal: Eal,
+    pub setup: PortSetup,
+    /// The MTU that it is opened for.
+    pub mtu: u16,
+    /// The configured MTU of its untagged interface.
+    wanted_mtu: u16,
+    pub mac: Option<Mac>,
+    room: u16,
+}
+
+/// A device that has been started.
+pub struct Started {
+    pub device: Arc<dpdk::Port>,
+    /// The Linux interface whose carrier is this port's link, because the driver never reports it.
+    pub linux: Option<LinuxLink>,
+}
+
+impl Plan {
+    pub fn new(
+        environment: &mut Environment,
+        config: &Config,
+        index: PortIndex,
+        info: &DeviceInfo,
+        workers: usize,
+    ) -> Result<Self> {
+        let port = &config.ports[index];
+        let untagged = &config.interfaces[port.interface];
+        let is_hardware = !port_is_virtual(info);
+        let mtus = config.interfaces.iter().filter(|it| it.port == index).map(|it| it.mtu);
+        let mtu = mtus.fold(STANDARD_MTU, u16::max);
+        if is_hardware && mtu > info.max_mtu {
+            bail!("`mtu` is {mtu}, and the device carries at most {}", info.max_mtu);
+        }
+        // `net_null` frees chained buffers correctly, though it does not offer to.
+        let can_chain = info.chains || info.driver == "net_null";
+        let chains = can_chain && !(is_hardware && port.replication == Replication::Copy);
+        if port.replication == Replication::Share && !chains {
+            tracing::warn!(
+                "interface {:?} cannot send chained buffers, so its payloads are copied",
+                untagged.name
+            );
+        }
+        let (rx_queues, tx_queues) = queue_counts(port.queues, info, workers)?;
+        let setup = PortSetup {
+            rx_queues,
+            tx_queues,
+            descriptors: DESCRIPTORS,
+            mtu: mtu.min(info.max_mtu),
+            chains,
+            pool: environment.pool(info.numa_node)?,
+        };
+        Ok(Self {
+            name: untagged.name.clone(),
+            eal: environment.eal,
+            setup,
+            mtu,
+            wanted_mtu: untagged.mtu,
+            mac: port.mac,
+            room: environment.room,
+        })
+    }
+
+    pub fn start(&self, device: dpdk::Device) -> Result<(Started, Queues)> {
+        let (device, queues) = explained(|| dpdk::Port::start(device, self.setup))?;
+        let info = device.info();
+        let on_linux = ["net_af_packet", "net_af_xdp", "net_pcap"].contains(&info.driver.as_str());
+        let linux =
+            info.if_index.filter(|_| on_linux).map(netlink::link_by_index).transpose()?.flatten();
+        let mac = self.mac.map_or(info.mac, |mac| mac.0);
+        // A Linux interface keeps its own address: it is not ours to change.
+        let hears_us = mac == info.mac || (!port_is_virtual(info) && device.set_mac(mac).is_ok());
+        if !(hears_us && device.accept_multicast().is_ok())
+            && let Err(error) = device.accept_all()
+        {
+            tracing::debug!("interface {:?}: {error}", self.name);
+        }
+        Ok((Started { device, linux }, queues))
+    }
+
+    pub fn vacant_queues(&self) -> Queues {
+        Queues::vacant(self.setup.rx_queues, self.setup.tx_queues)
+    }
+
+    pub fn facts(&self, info: &DeviceInfo, linux: Option<&LinuxLink>) -> PortFacts {
+        let in_buffer = if port_is_virtual(info) {
+            (self.room - FRAME_OVERHEAD).min(MAX_MTU)
+        } else {
+            self.mtu
+        };
+        let max_mtu = linux.map_or(in_buffer, |link| link.mtu.min(in_buffer.into()) as u16);
+        if let Some(link) = linux.filter(|_| max_mtu < self.wanted_mtu) {
+            tracing::warn!(
+                "interface {:?} has an MTU of only {max_mtu}; run `ip link set {} mtu {}` and start again",
+                self.name,
+                link.name,
+                self.wanted_mtu
+            );
+        }
+        PortFacts {
+            mac: self.mac.unwrap_or(Mac(info.mac)),
+            max_mtu,
+            chains: self.setup.chains,
+            from_kernel: linux.is_some() || info.driver == "net_tap",
+        }
+    }
+}
+
+/// Virtual drivers take any frame that fits a buffer, whatever MTU they claim.
+fn port_is_virtual(info: &DeviceInfo) -> bool {
+    const VIRTUAL: [&str; 7] =
+        ["net_af_packet", "net_memif", "net_null", "net_pcap", "net_ring", "net_tap", "net_vhost"];
+    VIRTUAL.contains(&info.driver.as_str())
+}
+
+/// What DPDK calls the device.
+pub fn specification(device: &Device, index: PortIndex, room: u16) -> String {
+    const RING_BYTES: usize = 8 << 20;
+    let ring = format!(
+        "framesz={room},blocksz={},framecnt={}",
+        room.max(4096),
+        RING_BYTES / usize::from(room)
+    );
+    match device {
+        Device::Linux(name) => format!("net_af_packet_port{index},iface={name},{ring}"),
+        Device::Virtual(given)
+            if given.starts_with("net_af_packet")
+                && !given.contains("sz=")
+                && !given.contains("framecnt=") =>
+        {
+            format!("{given},{ring}")
+        }
+        Device::Pci(given) | Device::Virtual(given) => given.clone(),
+    }
+}
+
+/// One for each worker, as far as the device has them.
+fn queue_counts(configured: Option<u16>, info: &DeviceInfo, workers: usize) -> Result<(u16, u16)> {
+    let most = info.max_rx_queues.max(1).min(info.max_tx_queues.max(1));
+    match configured {
+        Some(queues) if queues > most => {
+            bail!("`queues` is {queues}, and the device has at most {most}")
+        }
+        Some(queues) => Ok((queues, queues)),
+        // The other end of these must agree to each queue.
+        None if ["net_memif", "net_vhost"].contains(&info.driver.as_str()) => Ok((1, 1)),
+        // The device's arguments named the queues, and each may have frames of its own.
+        None if ["net_af_packet", "net_af_xdp", "net_pcap"].contains(&info.driver.as_str()) => {
+            Ok((info.max_rx_queues, info.max_tx_queues))
+        }
+        None => Ok((most.min(workers as u16), most.min(workers as u16))),
+    }
+}
