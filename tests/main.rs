@@ -7,5 +7,7 @@ mod support;
 mod doctor;
 mod lifecycle;
 mod limits;
+mod protection;
 mod systemd;
 mod traffic;
+mod survival;

@@ -5,11 +5,14 @@
 
 mod command;
 mod daemon;
+pub mod diamond;
+pub mod fork;
 pub mod frames;
 mod metrics;
 mod namespace;
 pub mod pcap;
 mod process;
+pub mod stream;
 pub mod transit;
 mod wire;
 

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use anyhow::{Result, bail};
 use bier::PortFacts;
 use bierd_config::{Config, Device, MAX_MTU, Mac, PortIndex, Replication};
-use dpdk::{DeviceInfo, Eal, PortSetup, Queues};
+use dpdk::{Batch, DeviceInfo, Eal, PortSetup, Queues, RxQueue};
 
 use super::environment::{Environment, explained};
 use super::ports::{DESCRIPTORS, FRAME_OVERHEAD};
@@ -79,8 +79,11 @@ impl Plan {
     }
 
     pub fn start(&self, device: dpdk::Device) -> Result<(Started, Queues)> {
-        let (device, queues) = explained(|| dpdk::Port::start(device, self.setup))?;
+        let (device, mut queues) = explained(|| dpdk::Port::start(device, self.setup))?;
         let info = device.info();
+        if info.driver == "net_af_packet" {
+            queues.rx.iter_mut().for_each(discard_waiting);
+        }
         let on_linux = ["net_af_packet", "net_af_xdp", "net_pcap"].contains(&info.driver.as_str());
         let linux =
             info.if_index.filter(|_| on_linux).map(netlink::link_by_index).transpose()?.flatten();
@@ -121,6 +124,13 @@ impl Plan {
             from_kernel: linux.is_some() || info.driver == "net_tap",
         }
     }
+}
+
+/// A packet socket hears every interface until the driver has bound it to one.
+fn discard_waiting(queue: &mut RxQueue) {
+    // More than a ring holds, so that a flood cannot keep us here.
+    const MOST_BURSTS: usize = 1024;
+    (0..MOST_BURSTS).find(|_| queue.receive(&mut Batch::default()) == 0);
 }
 
 /// Virtual drivers take any frame that fits a buffer, whatever MTU they claim.

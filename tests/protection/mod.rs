@@ -1,0 +1,5 @@
+//! Failover on live links.
+
+mod bfd;
+mod domain;
+mod links;

@@ -1,0 +1,4 @@
+//! What an unattended router has to live through.
+
+mod interfaces;
+mod sockets;
