@@ -11,3 +11,4 @@ mod protection;
 mod systemd;
 mod traffic;
 mod survival;
+mod systemd;

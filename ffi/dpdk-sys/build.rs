@@ -23,6 +23,7 @@ const FUNCTIONS: &[&str] = &[
 
 fn main() -> Result<(), Box<dyn Error>> {
     println!("cargo::rerun-if-changed=src/shim.c");
+    println!("cargo::rerun-if-changed=src/drivers.c");
     println!("cargo::rerun-if-changed=src/shim.h");
     let flags = compiler_flags()?;
 
@@ -31,7 +32,7 @@ fn main() -> Result<(), Box<dyn Error>> {
     for flag in &flags {
         shim.flag(flag);
     }
-    shim.file("src/shim.c").opt_level(3).try_compile("dpdk_shim")?;
+    shim.files(["src/shim.c", "src/drivers.c"]).opt_level(3).try_compile("dpdk_shim")?;
     pkg_config::Config::new().atleast_version("22.11").probe("libdpdk")?;
     // Drivers are plug-ins that the EAL loads, but this one has a function that we call.
     println!("cargo::rustc-link-lib=rte_net_ring");

@@ -56,11 +56,19 @@ impl Launch {
 
     /// Starts it, and does not wait.
     pub fn spawn(self) -> Daemon {
-        let mut command =
-            self.namespace.as_ref().map_or_else(|| Command::new(BIERD), |it| it.command(BIERD));
+        Daemon { process: self.process(), launch: self }
+    }
+
+    /// The benchmark and the long soak set `BIERD_PROGRAM` to a release build.
+    fn process(&self) -> Process {
+        let program = std::env::var("BIERD_PROGRAM").unwrap_or_else(|_| BIERD.into());
+        let mut command = self
+            .namespace
+            .as_ref()
+            .map_or_else(|| Command::new(&program), |it| it.command(&program));
         command.args(["run", &self.folder.path("bierd.toml")]).args(&self.arguments);
         command.envs(self.variables.clone());
-        Daemon { process: Process::spawn(&mut command), launch: self }
+        Process::spawn(&mut command)
     }
 
     fn complete(&self, config: &str) -> String {
@@ -106,6 +114,14 @@ impl Daemon {
             assert!(self.process.is_running(), "the daemon ended");
             self.get("/readyz").is_some_and(|(status, _)| status == 200)
         });
+    }
+
+    /// Waits for the end of the process, and starts another from the same file.
+    #[track_caller]
+    pub fn restart(&mut self) {
+        self.process.wait();
+        self.process = self.launch.process();
+        self.wait_until_ready();
     }
 
     pub fn folder(&self) -> &Scratch {

@@ -47,8 +47,10 @@ impl Fork {
     pub fn assert_leaves_by(&self, wire: &Wire) {
         let packet = Bier { entropy: super::serial_number(), ..transit::packet(&[1]) };
         self.west.send(&transit::arriving(&packet));
-        let copy = Bier::parse(&wire.receive_bier()).unwrap();
-        assert_eq!((copy.entropy, copy.bits), (packet.entropy, packet.bits));
+        wire.receive_matching(|frame| {
+            Bier::parse(frame)
+                .is_some_and(|copy| (copy.entropy, &copy.bits) == (packet.entropy, &packet.bits))
+        });
     }
 
     pub fn events(&self, kind: &str) -> u64 {

@@ -99,6 +99,22 @@ fn a_blocked_port_holds_up_no_other() {
 }
 
 #[test]
+fn frames_that_linux_loses_for_a_stopped_worker_are_counted() {
+    if !require(&["namespaces"]) {
+        return;
+    }
+    let fork = Fork::start(&fork::config("east"));
+    let frame = transit::arriving(&transit::packet(&[]));
+    fork.daemon.signal(Signal::STOP);
+    (0..10_000).for_each(|_| fork.west.send(&frame));
+    fork.daemon.signal(Signal::CONT);
+    let metrics = fork.daemon.wait_for_metrics("every frame to be counted", |metrics| {
+        metrics.received("west") + metrics.sum("bierd_rx_missed_total") == 10_000
+    });
+    assert!(metrics.sum("bierd_rx_missed_total") > 0);
+}
+
+#[test]
 fn an_interface_serves_one_daemon_and_is_free_after_a_kill() {
     if !require(&["namespaces"]) {
         return;

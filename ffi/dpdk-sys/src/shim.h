@@ -76,3 +76,13 @@ unsigned shim_ring_dequeue(struct rte_ring *ring, struct rte_mbuf **packets, uns
 
 /* Sends DPDK's log to `sink`, a piece of text at a time, from any thread. */
 void shim_log_to(void (*sink)(const char *text, size_t length));
+
+/* Whether `fd` is a packet socket on this Linux interface. */
+bool shim_packet_socket_is_on(int fd, uint32_t if_index);
+/* Makes it writable however much the interface has yet to send. */
+void shim_packet_socket_never_block(int fd);
+/* The frames that found its ring full since the last call. */
+uint32_t shim_packet_socket_take_drops(int fd);
+
+/* Has `wait` called when net_memif has lost its peer, before it unmaps their memory. */
+void shim_before_memif_unmaps(void (*wait)(void));

@@ -7,6 +7,7 @@
 
 mod batch;
 mod device;
+mod drivers;
 mod eal;
 mod error;
 mod mbuf;
@@ -22,6 +23,7 @@ mod tests;
 
 pub use batch::Batch;
 pub use device::{Device, DeviceInfo};
+pub use drivers::MemifGuard;
 pub use eal::{Eal, Registration, can_place_memory, driver_folder, version};
 pub use error::Error;
 pub use mbuf::Mbuf;

@@ -8,6 +8,7 @@ use std::thread::Thread;
 
 use dpdk_sys as sys;
 
+use crate::drivers::PacketSockets;
 use crate::error::check;
 use crate::{Device, DeviceInfo, Error, Pool, Queues};
 
@@ -41,6 +42,7 @@ pub struct Port {
     device: Device,
     link_events: bool,
     made_promiscuous: AtomicBool,
+    packet_sockets: PacketSockets,
 }
 
 impl Port {
@@ -52,7 +54,12 @@ impl Port {
         if !link_events {
             run(port_id, setup, false)?;
         }
-        let port = Arc::new(Self { device, link_events, made_promiscuous: AtomicBool::new(false) });
+        let port = Arc::new(Self {
+            packet_sockets: PacketSockets::of(device.info()),
+            device,
+            link_events,
+            made_promiscuous: AtomicBool::new(false),
+        });
         let queues = Queues::of(Some(&port), setup.rx_queues, setup.tx_queues);
         Ok((port, queues))
     }
@@ -80,7 +87,7 @@ impl Port {
     /// The frames that the device lost because nobody took them in time.
     pub fn missed(&self) -> u64 {
         // SAFETY: the port exists.
-        unsafe { sys::shim_port_missed(self.device.id) }
+        self.packet_sockets.dropped() + unsafe { sys::shim_port_missed(self.device.id) }
     }
 
     /// Changes the address that the device's filter accepts.

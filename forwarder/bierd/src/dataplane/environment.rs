@@ -135,9 +135,10 @@ pub fn explained<T>(attempt: impl FnOnce() -> Result<T, dpdk::Error>) -> Result<
 
 fn remember(line: &str) {
     const KEPT: usize = 8;
+    const HARMLESS: [&str; 3] = ["Detected", "Selected", "register mp action"];
     tracing::debug!("DPDK: {line}");
     let mut complaints = COMPLAINTS.lock().unwrap_or_else(PoisonError::into_inner);
-    if complaints.len() < KEPT && !line.contains("Detected") && !line.contains("Selected") {
+    if complaints.len() < KEPT && !HARMLESS.iter().any(|text| line.contains(text)) {
         complaints.push(line.trim().into());
     }
 }

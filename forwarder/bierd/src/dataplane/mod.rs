@@ -20,7 +20,7 @@ use std::sync::atomic::Ordering;
 use std::thread::JoinHandle;
 
 use anyhow::{Context, Result};
-use dpdk::Eal;
+use dpdk::{Eal, MemifGuard};
 
 pub use self::environment::Environment;
 pub use self::ports::OpenPort;
@@ -33,6 +33,7 @@ use crate::cpus;
 pub struct Workers {
     shared: Arc<Shared>,
     threads: Vec<JoinHandle<()>>,
+    _memif_guard: MemifGuard,
 }
 
 impl Workers {
@@ -43,7 +44,12 @@ impl Workers {
         workers: Vec<Worker>,
         cpus: &[usize],
     ) -> Result<Self> {
-        let mut running = Self { shared: Arc::clone(shared), threads: Vec::new() };
+        let watched = Arc::clone(shared);
+        let mut running = Self {
+            shared: Arc::clone(shared),
+            threads: Vec::new(),
+            _memif_guard: MemifGuard::new(move || watched.wait_for_workers()),
+        };
         for (index, (worker, &cpu)) in workers.into_iter().zip(cpus).enumerate() {
             let (report, started) = std::sync::mpsc::channel();
             let prepare =

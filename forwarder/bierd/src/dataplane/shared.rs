@@ -73,7 +73,10 @@ impl Shared {
         let deadline = Instant::now() + PATIENCE;
         let wanted: Vec<_> = self.workers.iter().map(|worker| worker.rounds.get() + 2).collect();
         for (worker, wanted) in self.workers.iter().zip(wanted) {
-            while worker.rounds.get() < wanted && Instant::now() < deadline {
+            while worker.rounds.get() < wanted
+                && Instant::now() < deadline
+                && !self.stopping.load(Ordering::Acquire)
+            {
                 worker.doorbell.ring();
                 std::thread::sleep(Duration::from_micros(50));
             }
