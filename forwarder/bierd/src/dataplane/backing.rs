@@ -16,8 +16,11 @@ const DEFAULT_MEMIF_SOCKET: &str = "/run/memif.sock";
 pub enum Backing {
     /// The Linux interface of this name.
     Linux(String),
-    /// A socket file that the driver listens on.
-    Socket(PathBuf),
+    /// A socket file that the driver listens on. Several memif ports can share theirs.
+    Socket {
+        path: PathBuf,
+        shared: bool,
+    },
     /// The server of a memif client.
     MemifServer(Address),
     Nothing,
@@ -46,11 +49,12 @@ impl Backing {
         if is("af_packet") || is("af_xdp") || is("pcap") {
             interface.map_or(Self::Nothing, |name| Self::Linux(name.into()))
         } else if is("vhost") && argument("client").is_none_or(|client| client == "0") {
-            interface.map_or(Self::Nothing, |path| Self::Socket(path.into()))
+            interface
+                .map_or(Self::Nothing, |path| Self::Socket { path: path.into(), shared: false })
         } else if is("memif") {
             let name = argument("socket").unwrap_or(DEFAULT_MEMIF_SOCKET);
             match (argument("role") == Some("server"), argument("socket-abstract") == Some("no")) {
-                (true, true) => Self::Socket(name.into()),
+                (true, true) => Self::Socket { path: name.into(), shared: true },
                 (true, false) => Self::Nothing,
                 (false, true) => Self::MemifServer(Address::File(name.into())),
                 (false, false) => Self::MemifServer(Address::Abstract(name.into())),
@@ -69,7 +73,7 @@ impl Backing {
             }
             Self::MemifServer(Address::File(path)) => path.exists() && !is_abandoned(path),
             Self::MemifServer(Address::Abstract(name)) => is_bound(name),
-            Self::Socket(_) | Self::Nothing => true,
+            Self::Socket { .. } | Self::Nothing => true,
         }
     }
 
@@ -81,8 +85,11 @@ impl Backing {
                     .context("there is no Linux interface of that name; `ip link` lists them")?;
                 return Claim::of_interface(link.index).map(Some);
             }
-            Self::Socket(path) if is_abandoned(path) => std::fs::remove_file(path)
+            Self::Socket { path, .. } if is_abandoned(path) => std::fs::remove_file(path)
                 .with_context(|| format!("cannot remove the old socket {}", path.display()))?,
+            Self::Socket { path, shared: false } if path.exists() => {
+                bail!("{} is already in use", path.display())
+            }
             _ => {}
         }
         Ok(None)
@@ -156,9 +163,9 @@ mod tests {
         let _listener = UnixListener::bind(&live).unwrap();
         drop(UnixListener::bind(&dead).unwrap());
         std::fs::write(&file, "").unwrap();
-        for path in [&live, &dead, &file] {
-            Backing::of(&format!("net_vhost0,iface={}", path.display())).claim().unwrap();
-        }
+        let claim =
+            |path: &PathBuf| Backing::of(&format!("net_vhost0,iface={}", path.display())).claim();
+        assert_eq!([&live, &dead, &file].map(|path| claim(path).is_ok()), [false, true, false]);
         assert_eq!([live, dead, file].map(|path| path.exists()), [true, false, true]);
     }
 

@@ -195,7 +195,7 @@ impl OpenPort {
             Backing::Linux(_) => state.orphaned,
             // The driver connects only once.
             Backing::MemifServer(_) => state.has_settled() && !started.device.link_up(),
-            Backing::Socket(_) | Backing::Nothing => false,
+            Backing::Socket { .. } | Backing::Nothing => false,
         })
     }
 
