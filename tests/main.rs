@@ -8,7 +8,6 @@ mod doctor;
 mod lifecycle;
 mod limits;
 mod protection;
-mod systemd;
-mod traffic;
 mod survival;
 mod systemd;
+mod traffic;

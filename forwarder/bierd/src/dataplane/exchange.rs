@@ -32,7 +32,7 @@ impl Exchange {
                 queues.swap_rx(queue);
             }
         }
-        if let Sink::Queue(queue) = &mut outlets[port].sink {
+        if let Sink::Queue(queue, _) = &mut outlets[port].sink {
             queues.swap_tx(queue);
         }
         self.returned.force_push(queues);

@@ -1,6 +1,6 @@
 //! The ports of a configuration, whose devices may go and come back.
 
-use std::sync::{PoisonError, RwLock, RwLockReadGuard, RwLockWriteGuard};
+use std::sync::{Arc, PoisonError, RwLock, RwLockReadGuard, RwLockWriteGuard};
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, bail};
@@ -150,6 +150,11 @@ impl OpenPort {
 
     pub fn facts(&self) -> PortFacts {
         self.read().facts
+    }
+
+    /// `None` while it is closed.
+    pub fn device(&self) -> Option<Arc<dpdk::Port>> {
+        self.read().started().map(|started| Arc::clone(&started.device))
     }
 
     /// The frames that its devices lost before a worker could take them.

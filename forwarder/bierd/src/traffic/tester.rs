@@ -34,12 +34,16 @@ impl Tester {
         let Opened { environment, ports: opened } = devices.open()?;
         let (mut generator, mut sinks, mut ports) = (None, Vec::new(), Vec::new());
         for (device, (port, mut queues)) in devices.distinct().into_iter().zip(opened) {
+            let Some(running) = port.device() else {
+                bail!("{device} has no memif server; start that first");
+            };
             if devices.tx.as_deref() == Some(device) {
-                let new = |queue| Generator::new(queue, port.pool, port.facts.mac, frames.into());
+                let new =
+                    |queue| Generator::new(queue, port.pool(), port.facts().mac, frames.into());
                 generator = queues.tx.drain(..).next().map(new);
             }
             if devices.rx.iter().any(|receiving| receiving == device) {
-                if let Err(error) = port.device.accept_all() {
+                if let Err(error) = running.accept_all() {
                     tracing::debug!("{device}: {error}");
                 }
                 sinks.push(Sink::new(short_name(device), queues.rx)?);
@@ -57,7 +61,9 @@ impl Tester {
         const TRICKLE: f64 = 200.0;
         let start = Instant::now();
         let goes_on = || !stop.load(Ordering::Relaxed);
-        while let Some((name, _)) = self.ports.iter().find(|(_, port)| !port.device.link_up()) {
+        while let Some((name, _)) =
+            self.ports.iter().find(|(_, port)| !port.device().is_some_and(|it| it.link_up()))
+        {
             if self.generator.is_none() || !goes_on() {
                 return Ok(0);
             } else if start.elapsed() >= wait {
@@ -102,7 +108,7 @@ impl Tester {
     }
 
     fn missed(&self) -> Vec<u64> {
-        self.ports.iter().map(|(_, port)| port.device.missed()).collect()
+        self.ports.iter().map(|(_, port)| port.missed()).collect()
     }
 
     fn run_threads(&mut self, trial: &Trial, observer: Observer<'_>) -> Result<Option<Sent>> {
