@@ -20,7 +20,7 @@ use std::path::Path;
 
 pub use document::{Document, diff};
 pub use model::*;
-pub use report::{Diagnostic, Location, Notice, Report, Severity};
+pub use report::{Diagnostic, Location, Notice, Remarks, Report, Severity, brief, closest, either};
 pub use source::Source;
 
 use report::Findings;

@@ -5,6 +5,13 @@ use toml_parser::lexer::TokenKind;
 
 use crate::{Report, Source, limits};
 
+impl Source {
+    /// Its text as TOML of any shape.
+    pub fn toml(&self) -> Result<DeTable<'_>, Report> {
+        parse(self)
+    }
+}
+
 pub(super) fn parse(source: &Source) -> Result<DeTable<'_>, Report> {
     screen(source)?;
     DeTable::parse(source.text()).map(toml::Spanned::into_inner).map_err(|error| {

@@ -122,7 +122,7 @@ impl Findings {
 }
 
 /// The start of something that may be long, with its control characters escaped.
-pub(crate) fn brief(value: impl Display) -> String {
+pub fn brief(value: impl Display) -> String {
     let text = value.to_string();
     let mut characters = text.chars();
     let escaped =
@@ -132,10 +132,7 @@ pub(crate) fn brief(value: impl Display) -> String {
 }
 
 /// The candidate that `typed` is probably a slip for.
-pub(crate) fn closest<'a>(
-    typed: &str,
-    candidates: impl Iterator<Item = &'a str>,
-) -> Option<&'a str> {
+pub fn closest<'a>(typed: &str, candidates: impl Iterator<Item = &'a str>) -> Option<&'a str> {
     let plain = |text: &str| {
         text.chars().take(70).filter(|c| !"-_ ".contains(*c)).collect::<String>().to_lowercase()
     };
@@ -152,7 +149,7 @@ pub(crate) fn closest<'a>(
 }
 
 /// `a`, `b` or `c`.
-pub(crate) fn either<'a>(words: impl IntoIterator<Item = &'a str>) -> String {
+pub fn either<'a>(words: impl IntoIterator<Item = &'a str>) -> String {
     let words: Vec<_> = words.into_iter().map(|word| format!("`{word}`")).collect();
     match words.split_last() {
         Some((last, others @ [_, ..])) => format!("{} or {last}", others.join(", ")),

@@ -2,14 +2,17 @@
 
 mod findings;
 mod notice;
+mod remarks;
 mod render;
 
 use std::fmt;
 use std::ops::Range;
 use std::path::Path;
 
-pub(crate) use findings::{Findings, brief, closest, either};
+pub(crate) use findings::Findings;
+pub use findings::{brief, closest, either};
 pub use notice::Notice;
+pub use remarks::Remarks;
 
 use crate::Source;
 

@@ -15,6 +15,13 @@ const VIRTUAL: [&str; 9] = [
     "eth_vhost",
 ];
 
+impl Device {
+    /// The device that a configuration means by `text`, if that is one.
+    pub fn parse(text: &str) -> Option<Self> {
+        parse(text)
+    }
+}
+
 pub(super) fn parse(text: &str) -> Option<Device> {
     let text = text.trim();
     let (name, arguments) = text.split_at(text.find(',').unwrap_or(text.len()));
