@@ -15,7 +15,10 @@ pub fn slot_of(bsl: Bsl, position: u16) -> usize {
 /// The bit positions that are set in these words.
 pub fn positions(words: &[u64]) -> IdSet {
     let slots = words.len() * 64;
-    let set = (0..slots).filter(|slot| words[slot / 64] >> (slot % 64) & 1 == 1);
+    let set = words.iter().zip((0..).step_by(64)).flat_map(|(&word, first)| {
+        let rests = std::iter::successors(Some(word), |rest| Some(rest & rest.wrapping_sub(1)));
+        rests.take_while(|&rest| rest != 0).map(move |rest| first + rest.trailing_zeros() as usize)
+    });
     set.map(|slot| (slot ^ (slots - 8)) as u16 + 1).collect()
 }
 
