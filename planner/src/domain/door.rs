@@ -1,0 +1,156 @@
+//! Probe packets, and a port of their own for them to come in by.
+
+use std::collections::HashMap;
+use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
+
+use bier::wire::ip::Ip;
+use bier::wire::{Header, checksum, ethernet, ip, proto};
+use bierd_config::{Bsl, Config, Device, Encapsulation, IdSet, InBiftIds, IngressRule};
+use bierd_config::{Interface, MAX_MTU, Mac, Port, PortIndex, TeTable};
+use ipnet::IpNet;
+
+const DOOR: Mac = Mac([0x06, 0x52, 0, 0, 0, 1]);
+const SENDER: Mac = Mac([0x06, 0x52, 0, 0, 0, 2]);
+const SENDER_V4: IpAddr = IpAddr::V4(Ipv4Addr::new(192, 0, 2, 254));
+const SENDER_V6: IpAddr = IpAddr::V6(Ipv6Addr::new(0x2001, 0xdb8, 0, 0, 0, 0, 0, 0xfe));
+const GROUP_V4: IpAddr = IpAddr::V4(Ipv4Addr::new(233, 252, 0, 254));
+const GROUP_V6: IpAddr = IpAddr::V6(Ipv6Addr::new(0xff3e, 0, 0, 0, 0, 0, 0xdb8, 0xfe));
+/// From port 9 to port 9, with no payload.
+const UDP: [u8; 8] = [0, 9, 0, 9, 0, 8, 0, 0];
+
+/// A core port that only the simulation has. By it, a probe can enter any table of a router, even
+/// of one that only sends.
+#[derive(Debug)]
+pub struct Door {
+    pub port: PortIndex,
+    /// The Ethernet BIFT-id of set 0, for each sub-domain and length.
+    bases: HashMap<(u8, Bsl), u32>,
+}
+
+impl Door {
+    pub fn add_to(config: &mut Config) -> Self {
+        let (port, interface) = (config.ports.len(), config.interfaces.len());
+        config.ports.push(Port {
+            interface,
+            device: Device::Linux("probe".into()),
+            mac: Some(DOOR),
+            replication: Default::default(),
+            queues: None,
+            spread: false,
+        });
+        config.interfaces.push(Interface {
+            name: "/probe".into(),
+            port,
+            vlan: None,
+            addresses: Vec::new(),
+            mtu: MAX_MTU,
+            role: Default::default(),
+            dialect: Default::default(),
+        });
+        Self { port, bases: open_tables(config) }
+    }
+
+    pub fn bier_frame(
+        &self,
+        (sub_domain, bsl, si): (u8, Bsl, u8),
+        bits: &IdSet,
+        entropy: u32,
+    ) -> Vec<u8> {
+        let base = self.bases.get(&(sub_domain, bsl)).copied().unwrap_or_default();
+        let header = Header::default().with_bift_id(base + u32::from(si)).with_entropy(entropy);
+        frame(DOOR, None, ethernet::BIER, &packet(header, bsl, bits))
+    }
+
+    /// `None`: the table is in IPv6, and the router has no such address.
+    pub fn te_frame(config: &Config, table: &TeTable, bits: &IdSet) -> Option<Vec<u8>> {
+        let packet = packet(Header::default().with_bift_id(table.bift_id), table.bsl, bits);
+        Some(match table.encapsulation {
+            Encapsulation::Mpls => frame(DOOR, None, ethernet::MPLS, &packet),
+            Encapsulation::Ethernet => frame(DOOR, None, ethernet::BIER, &packet),
+            Encapsulation::Ipv6 => {
+                let own = config.own_addresses().find(IpAddr::is_ipv6)?;
+                let packet = datagram(SENDER_V6, own, config.ipv6_next_header, &packet);
+                frame(DOOR, None, ethernet::IPV6, &packet)
+            }
+        })
+    }
+
+    /// `carried` is what followed a frame's EtherType.
+    pub fn frame(ethertype: u16, carried: &[u8]) -> Vec<u8> {
+        frame(DOOR, None, ethertype, carried)
+    }
+}
+
+/// Gives each length that has routes a block of BIFT-ids that nothing else has.
+fn open_tables(config: &mut Config) -> HashMap<(u8, Bsl), u32> {
+    let bier = config.sub_domains.iter().flat_map(|it| &it.in_bift_ids);
+    let bier = bier.flat_map(|it| [it.base, it.base + u32::from(it.max_si)]);
+    let used: Vec<_> = bier.chain(config.te_tables.iter().map(|it| it.bift_id)).collect();
+    let mut free = (0x100..0xe73).rev().filter(|&block| used.iter().all(|id| id >> 8 != block));
+    let mut bases = HashMap::new();
+    for sub_domain in &mut config.sub_domains {
+        for bsl in Bsl::ALL {
+            let sets = sub_domain.routes.iter().filter(|it| it.bsl == bsl).map(|it| it.si);
+            let Some(max_si) = sets.max() else { continue };
+            let Some(base) = free.next().map(|block| block << 8) else { continue };
+            let encapsulation = Encapsulation::Ethernet;
+            sub_domain.in_bift_ids.push(InBiftIds { bsl, encapsulation, max_si, base });
+            bases.insert((sub_domain.id, bsl), base);
+        }
+    }
+    bases
+}
+
+/// A datagram that matches `rule`, as it would arrive, and its group.
+pub fn flow_frame(config: &Config, rule: &IngressRule) -> Option<(Vec<u8>, IpAddr)> {
+    let v4 = rule.group.addr().is_ipv4();
+    let within =
+        |prefix: IpNet, liked| if prefix.contains(&liked) { liked } else { prefix.broadcast() };
+    let group = within(rule.group, if v4 { GROUP_V4 } else { GROUP_V6 });
+    let sender = if v4 { SENDER_V4 } else { SENDER_V6 };
+    let source = rule.source.map_or(sender, |prefix| within(prefix, sender));
+    let packet = datagram(source, group, ip::UDP, &UDP);
+    let ip = Ip::read(ip::Family::of(&packet)?, &packet)?;
+    let vlan = config.interfaces[rule.interface].vlan;
+    Some((frame(ip.group_mac(), vlan, ip.family.ethertype(), &packet), group))
+}
+
+fn frame(to: Mac, vlan: Option<u16>, ethertype: u16, carried: &[u8]) -> Vec<u8> {
+    let mut frame = vec![0; ethernet::header_len(vlan)];
+    ethernet::write_header(&mut frame, to, SENDER, vlan, ethertype);
+    frame.extend_from_slice(carried);
+    frame
+}
+
+fn packet(header: Header, bsl: Bsl, bits: &IdSet) -> Vec<u8> {
+    let mut packet = vec![0; Header::LEN + bsl.bytes()];
+    let header = header.with_s(1).with_ttl(u8::MAX).with_nibble(5).with_proto(proto::IPV4);
+    header.with_bsl_code(bsl.code()).write(&mut packet);
+    for bit in bits.within(1..=bsl.last_bfr_id(0)).iter().map(|position| usize::from(position) - 1)
+    {
+        packet[Header::LEN + bsl.bytes() - 1 - bit / 8] |= 1 << (bit % 8);
+    }
+    packet.extend(datagram(SENDER_V4, GROUP_V4, ip::UDP, &UDP));
+    packet
+}
+
+fn datagram(source: IpAddr, destination: IpAddr, protocol: u8, payload: &[u8]) -> Vec<u8> {
+    const TTL: u8 = 64;
+    let octets = |address| match address {
+        IpAddr::V4(address) => address.octets().to_vec(),
+        IpAddr::V6(address) => address.octets().to_vec(),
+    };
+    let mut packet = if destination.is_ipv4() {
+        let [high, low] = ((ip::IPV4_HEADER + payload.len()) as u16).to_be_bytes();
+        vec![0x45, 0, high, low, 0, 0, 0, 0, TTL, protocol, 0, 0]
+    } else {
+        let [high, low] = (payload.len() as u16).to_be_bytes();
+        vec![0x60, 0, 0, 0, high, low, protocol, TTL]
+    };
+    packet.extend([source, destination].into_iter().flat_map(octets));
+    if destination.is_ipv4() {
+        checksum::seal_ipv4(&mut packet);
+    }
+    packet.extend_from_slice(payload);
+    packet
+}

@@ -1,0 +1,231 @@
+//! One packet's way through a domain.
+
+use bier::wire::{LabelEntry, ethernet};
+use bier::{DropReason, Step, TableKey};
+use bierd_config::{Encapsulation, Hop, IdSet, InterfaceIndex, NeighborIndex, PortIndex};
+
+use super::{Domain, Door, Failure};
+use crate::RouterIndex;
+
+/// Copies can multiply without ever repeating, so a trace ends after so many for each router.
+const VISITS_PER_ROUTER: usize = 300;
+
+/// A frame at a router's port.
+#[derive(Clone, Debug)]
+pub struct Arrival {
+    pub router: RouterIndex,
+    pub port: PortIndex,
+    pub frame: Vec<u8>,
+}
+
+/// A copy between two routers.
+#[derive(Clone, Debug)]
+pub struct Passage {
+    /// The visit that sent it.
+    pub parent: usize,
+    pub cable: usize,
+    pub hop: Hop,
+    pub bits: IdSet,
+}
+
+/// What one router did with one frame.
+#[derive(Clone, Debug)]
+pub struct Visit {
+    pub arrival: Arrival,
+    /// `None` for the first.
+    pub passage: Option<Passage>,
+    /// The tables that it entered, each with its bits then.
+    pub lookups: Vec<(TableKey, IdSet)>,
+    /// The ingress rule that it matched.
+    pub rule: Option<usize>,
+    /// How often the packet was for this router, the ends of tunnels aside.
+    pub delivered: usize,
+    pub egress: Vec<InterfaceIndex>,
+    pub drops: Vec<DropReason>,
+    /// The neighbours that got a copy and have no file.
+    pub strangers: Vec<NeighborIndex>,
+    /// It has been here before with the same bits, and was followed no further.
+    pub looped: bool,
+}
+
+impl Visit {
+    fn new(arrival: Arrival, passage: Option<Passage>) -> Self {
+        let (lookups, egress, drops, strangers) = Default::default();
+        Self {
+            arrival,
+            passage,
+            lookups,
+            rule: None,
+            delivered: 0,
+            egress,
+            drops,
+            strangers,
+            looped: false,
+        }
+    }
+
+    pub fn router(&self) -> RouterIndex {
+        self.arrival.router
+    }
+
+    pub fn parent(&self) -> Option<usize> {
+        self.passage.as_ref().map(|passage| passage.parent)
+    }
+}
+
+/// Visits, each after its parent.
+#[derive(Debug)]
+pub struct Trace {
+    pub visits: Vec<Visit>,
+}
+
+impl Trace {
+    /// `index`, its parent, and so on to the first.
+    pub fn upstream(&self, index: usize) -> impl Iterator<Item = usize> {
+        std::iter::successors(Some(index), |&index| self.visits[index].parent())
+    }
+
+    fn repeats(&self, index: usize) -> bool {
+        fn identity(visit: &Visit) -> Option<(RouterIndex, usize, u32, &IdSet)> {
+            let passage = visit.passage.as_ref()?;
+            Some((visit.router(), visit.arrival.frame.len(), passage.hop.bift_id, &passage.bits))
+        }
+        let own = identity(&self.visits[index]);
+        self.upstream(index).skip(1).any(|earlier| identity(&self.visits[earlier]) == own)
+    }
+}
+
+/// A copy that left, before it is known where to.
+struct Departure {
+    hop: Hop,
+    bits: IdSet,
+    port: PortIndex,
+    frame: Vec<u8>,
+}
+
+impl Domain {
+    /// Follows every copy. With a `failure`, call it [`Domain::during`] that.
+    pub(crate) fn trace(&self, start: Arrival, failure: Option<Failure>) -> Trace {
+        let mut trace = Trace { visits: vec![Visit::new(start, None)] };
+        let mut index = 0;
+        while index < trace.visits.len() {
+            let has_flooded = trace.visits.len() > VISITS_PER_ROUTER * self.nodes.len();
+            if has_flooded || trace.repeats(index) {
+                trace.visits[index].looped = true;
+            } else {
+                for departure in self.forward(&mut trace.visits[index]) {
+                    let next = self.carry(&mut trace.visits[index], index, departure);
+                    trace
+                        .visits
+                        .extend(next.filter(|it| failure != Some(Failure::Router(it.router()))));
+                }
+            }
+            index += 1;
+        }
+        trace
+    }
+
+    /// Those of a BIER packet's bits that its first router sends by `hop`.
+    pub(crate) fn bits_sent_by(&self, start: Arrival, hop: Hop) -> IdSet {
+        let departures = self.forward(&mut Visit::new(start, None));
+        departures.iter().filter(|it| it.hop == hop).flat_map(|it| it.bits.ranges()).collect()
+    }
+
+    fn forward(&self, visit: &mut Visit) -> Vec<Departure> {
+        use DropReason::{MtuExceeded, NeighborDown, UnresolvedNeighbor};
+        let outcome =
+            self.nodes[visit.router()].core.receive(visit.arrival.port, &visit.arrival.frame);
+        let (mut frames, mut departures) = (outcome.sent.into_iter(), Vec::new());
+        let mut steps = outcome.steps.into_iter().peekable();
+        while let Some(step) = steps.next() {
+            let stays = matches!(
+                steps.peek(),
+                Some(Step::Dropped(MtuExceeded | NeighborDown | UnresolvedNeighbor))
+            );
+            match step {
+                Step::Imposed { rule } => visit.rule = Some(rule),
+                Step::Lookup { table, bits, .. } => visit.lookups.push((table, bits)),
+                Step::Delivered => visit.delivered += 1,
+                Step::Decapsulated => visit.delivered = visit.delivered.saturating_sub(1),
+                Step::Dropped(reason) => visit.drops.push(reason),
+                Step::Egress { interface } if !stays => {
+                    visit.egress.extend(frames.next().map(|_| interface))
+                }
+                Step::Copied { neighbor, encapsulation, bift_id, bits } if !stays => {
+                    let hop = Hop { neighbor, encapsulation, bift_id };
+                    departures.extend(frames.next().map(|(port, frame)| Departure {
+                        hop,
+                        bits,
+                        port,
+                        frame,
+                    }));
+                }
+                _ => {}
+            }
+        }
+        departures
+    }
+
+    fn carry(&self, from: &mut Visit, parent: usize, departure: Departure) -> Option<Visit> {
+        let Departure { hop, bits, port, frame } = departure;
+        let node = &self.nodes[from.router()];
+        let (config, vlan) = (node.config(), vlan_of(&frame));
+        let neighbor = &config.neighbors[hop.neighbor];
+        let link = *neighbor.links.iter().find(|&&link| {
+            let interface = &config.interfaces[config.links[link].interface];
+            (interface.port, interface.vlan) == (port, vlan)
+        })?;
+        let wire = node.wires[link];
+        let router = self.router_behind(from.router(), hop.neighbor, link);
+        let arrival = match (router, wire.peer) {
+            (Some(router), Some((peer, interface))) if router == peer => Arrival {
+                router,
+                port: self.nodes[peer].config().interfaces[interface].port,
+                frame,
+            },
+            (Some(router), _) => self.across_underlay(router, hop.encapsulation, &frame)?,
+            (None, _) => {
+                from.strangers.push(hop.neighbor);
+                return None;
+            }
+        };
+        Some(Visit::new(arrival, Some(Passage { parent, cable: wire.cable, hop, bits })))
+    }
+
+    /// The router that gets the copies for `neighbor` which leave by `link`.
+    pub(crate) fn router_behind(
+        &self,
+        router: RouterIndex,
+        neighbor: NeighborIndex,
+        link: usize,
+    ) -> Option<RouterIndex> {
+        let node = &self.nodes[router];
+        let neighbor = &node.config().neighbors[neighbor];
+        let distant = neighbor.via.and_then(|_| self.owners.get(&neighbor.address).copied());
+        distant.or(node.wires[link].peer_router())
+    }
+
+    /// Routers that know nothing of BIER are trusted to deliver, and to pop the transport labels.
+    fn across_underlay(
+        &self,
+        router: RouterIndex,
+        encapsulation: Encapsulation,
+        frame: &[u8],
+    ) -> Option<Arrival> {
+        let start = ethernet::header_len(vlan_of(frame));
+        let (ethertype, mut carried) = (ethernet::type_at(frame, start - 2)?, frame.get(start..)?);
+        while encapsulation == Encapsulation::Mpls && !LabelEntry::read(carried)?.is_last() {
+            carried = carried.get(LabelEntry::LEN..)?;
+        }
+        Some(Arrival {
+            router,
+            port: self.nodes[router].door.port,
+            frame: Door::frame(ethertype, carried),
+        })
+    }
+}
+
+fn vlan_of(frame: &[u8]) -> Option<u16> {
+    let is_tagged = ethernet::type_at(frame, ethernet::ADDRESSES) == Some(ethernet::VLAN);
+    ethernet::type_at(frame, ethernet::HEADER).filter(|_| is_tagged).map(|tag| tag & 0xfff)
+}

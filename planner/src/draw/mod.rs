@@ -1,0 +1,177 @@
+//! A domain as a picture, with the way that a flow's packet really takes through it.
+
+mod layout;
+mod svg;
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::net::IpAddr;
+
+use bier::Kind;
+use bierd_config::{IdSet, Receivers};
+
+use crate::domain::{Arrival, Node, Trace, Visit, flow_frame};
+use crate::words::{count, some_of};
+use crate::{Domain, Error, Failure, RouterIndex};
+
+/// What to show.
+#[derive(Clone, Debug, Default)]
+pub struct Scene {
+    /// The flow's group. `None`: the first flow, if there is one.
+    pub group: Option<IpAddr>,
+    /// The name of the flow's ingress router, where several send to the group.
+    pub from: Option<String>,
+    /// What is down.
+    pub failure: Option<Failure>,
+}
+
+/// One direction of a cable, on the tree or on a detour.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+struct Lane {
+    cable: usize,
+    detour: bool,
+    from: RouterIndex,
+    to: RouterIndex,
+}
+
+/// All that the picture says.
+#[derive(Default)]
+struct Story {
+    title: String,
+    subtitle: String,
+    failure: Option<Failure>,
+    sender: Option<RouterIndex>,
+    served: BTreeSet<RouterIndex>,
+    lost: BTreeSet<RouterIndex>,
+    /// The bits of the copies in each lane.
+    lanes: BTreeMap<Lane, Vec<IdSet>>,
+    /// What each router is in a bitstring.
+    numbers: Vec<Option<u16>>,
+    /// The same for each cable, in BIER-TE.
+    positions: BTreeMap<usize, BTreeSet<u16>>,
+}
+
+/// The picture, as SVG.
+pub fn draw(domain: &mut Domain, scene: &Scene) -> Result<String, Error> {
+    let sizes = format!(
+        "{} and {}",
+        count(domain.nodes.len(), "router"),
+        count(domain.cables.len(), "link")
+    );
+    let bfr_ids = domain.nodes.iter().map(|it| it.config().sub_domains.first()?.bfr_id).collect();
+    let mut story =
+        Story { title: sizes, failure: scene.failure, numbers: bfr_ids, ..Story::default() };
+    if let Some((router, rule)) = choose_flow(domain, scene)? {
+        story.follow(domain, router, rule);
+    }
+    if let Some(failure) = scene.failure {
+        story.title += &format!(", with {} down", domain.describe(failure));
+    }
+    Ok(svg::render(domain, &story, &layout::layout(domain)))
+}
+
+fn choose_flow(domain: &Domain, scene: &Scene) -> Result<Option<(RouterIndex, usize)>, Error> {
+    let from = scene
+        .from
+        .as_deref()
+        .map(|it| crate::Topology::find_router(domain.names(), it))
+        .transpose()?;
+    let flows = domain.nodes.iter().enumerate().flat_map(|(router, node)| {
+        node.config()
+            .ingress
+            .iter()
+            .enumerate()
+            .map(move |(index, rule)| (router, index, rule.group))
+    });
+    let fitting = flows.clone().filter(|(router, _, group)| {
+        from.is_none_or(|it| it == *router) && scene.group.is_none_or(|it| group.contains(&it))
+    });
+    let chosen = fitting.min_by_key(|(.., group)| (std::cmp::Reverse(group.prefix_len()), *group));
+    if chosen.is_none() && (scene.group.is_some() || from.is_some()) {
+        let known: Vec<_> = flows
+            .map(|(router, _, group)| format!("{} from {}", group.addr(), domain.name(router)))
+            .collect();
+        let known = if known.is_empty() {
+            "none".into()
+        } else {
+            some_of(known.iter().map(String::as_str))
+        };
+        return Err(Error::Refused(format!("there is no such flow; the domain has {known}")));
+    }
+    Ok(chosen.map(|(router, index, _)| (router, index)))
+}
+
+impl Story {
+    fn follow(&mut self, domain: &mut Domain, router: RouterIndex, rule: usize) {
+        let config = domain.nodes[router].config();
+        let rule = &config.ingress[rule];
+        let Some((frame, group)) = flow_frame(config, rule) else { return };
+        let start = Arrival { router, port: config.interfaces[rule.interface].port, frame };
+        let is_te = matches!(rule.receivers, Receivers::Te { .. });
+        self.title = format!("{group} from {}", domain.name(router));
+        self.subtitle = if is_te {
+            "BIER-TE: each copy shows its bit positions, each router and link its own".into()
+        } else {
+            "BIER: each copy shows the BFR-ids that it carries, each router its own".into()
+        };
+        let usual = domain.trace(start.clone(), None);
+        self.number(domain, &usual.visits[0]);
+        let failed =
+            self.failure.map(|it| domain.during(it, |domain| domain.trace(start, Some(it))));
+        let actual = failed.as_ref().unwrap_or(&usual);
+        let served = |trace: &Trace| -> BTreeSet<_> {
+            trace.visits.iter().filter(|it| !it.egress.is_empty()).map(Visit::router).collect()
+        };
+        (self.sender, self.served) = (Some(router), served(actual));
+        self.lost = served(&usual).difference(&self.served).copied().collect();
+        self.fill_lanes(&usual, actual, is_te);
+    }
+
+    fn number(&mut self, domain: &Domain, first: &Visit) {
+        let Some(&(key, _)) = first.lookups.first() else { return };
+        let number = |node: &Node| match key.kind {
+            Kind::Bier => node.config().sub_domain(key.sub_domain)?.bfr_id,
+            Kind::Te => {
+                Some(node.te_table(key)?.positions.iter().find(|it| it.local_decap)?.position)
+            }
+        };
+        self.numbers = domain.nodes.iter().map(number).collect();
+        for node in &domain.nodes {
+            for position in node.te_table(key).into_iter().flat_map(|table| &table.positions) {
+                for &link in position.hops.iter().flat_map(|hop| &hop.links) {
+                    self.positions
+                        .entry(node.wires[link].cable)
+                        .or_default()
+                        .insert(position.position);
+                }
+            }
+        }
+    }
+
+    fn fill_lanes(&mut self, usual: &Trace, actual: &Trace, is_te: bool) {
+        let mut tree: BTreeMap<_, Vec<_>> = BTreeMap::new();
+        copies(usual)
+            .for_each(|(lane, bits, visit)| tree.entry(lane).or_default().push((bits, visit)));
+        for (lane, bits, visit) in copies(actual) {
+            // A tunnel's frames are longer, and a rerouted BIER copy has bits that are new here.
+            let is_usual = |(usual, earlier): &(IdSet, &Visit)| {
+                earlier.arrival.frame.len() == visit.arrival.frame.len()
+                    && (is_te || bits.first_outside(usual).is_none())
+            };
+            let detour = !tree.get(&lane).is_some_and(|copies| copies.iter().any(is_usual));
+            self.lanes.entry(Lane { detour, ..lane }).or_default().push(bits);
+        }
+    }
+}
+
+/// Each copy, with its bits: BFR-ids for BIER, positions for BIER-TE.
+fn copies(trace: &Trace) -> impl Iterator<Item = (Lane, IdSet, &Visit)> {
+    trace.visits.iter().filter(|visit| !visit.looped).filter_map(|visit| {
+        let passage = visit.passage.as_ref()?;
+        let from = trace.visits[passage.parent].router();
+        let bits = match visit.lookups.first() {
+            Some((key, _)) if key.kind == Kind::Bier => passage.bits.bfr_ids(key.bsl, key.si),
+            _ => passage.bits.clone(),
+        };
+        Some((Lane { cable: passage.cable, detour: false, from, to: visit.router() }, bits, visit))
+    })
+}

@@ -1,0 +1,155 @@
+//! The bit positions of BIER-TE, saved as RFC 9262, section 5.1, describes.
+
+use std::collections::{BTreeMap, HashSet};
+
+use super::memory::Memory;
+use crate::paths::{Arc, Graph};
+use crate::{RouterIndex, Topology};
+
+const LEAVES: &str = "bit/leaves";
+
+/// Which position does what.
+pub struct Bits {
+    /// Of each link. Both directions have one key, except in a ring.
+    links: Vec<LinkKeys>,
+    /// Of each router's `local-decap`.
+    receivers: Vec<String>,
+    positions: BTreeMap<String, u16>,
+}
+
+#[derive(Clone)]
+enum LinkKeys {
+    Own(String),
+    Ring { clockwise_from: RouterIndex, keys: [String; 2] },
+}
+
+/// The arcs, clockwise, between routers that have two links each. Two positions serve them all.
+type Ring = Vec<Arc>;
+
+impl Bits {
+    /// Fails with the fewest positions that would do.
+    pub fn assign(
+        topology: &Topology,
+        graph: &Graph,
+        link_keys: &[String],
+        memory: &Memory,
+    ) -> Result<Self, usize> {
+        let links = link_keys.iter().map(|key| LinkKeys::Own(format!("bit/{key}"))).collect();
+        let receivers = receiver_keys(topology, graph, memory);
+        let mut bits = Self { links, receivers, positions: BTreeMap::new() };
+        let (room, mut needed) = (topology.bsl.bits(), bits.keys().len());
+        // A packet goes all the way along a ring, so rings are for when positions are short.
+        for ring in rings(graph) {
+            let keys = ring_keys(topology, &ring);
+            if needed > room || memory.has(&keys[0]) {
+                needed -= ring.len() - keys.len();
+                for arc in ring {
+                    bits.links[arc.link] =
+                        LinkKeys::Ring { clockwise_from: arc.from, keys: keys.clone() };
+                }
+            }
+        }
+        if needed > room {
+            bits.receivers = receiver_keys(topology, graph, &Memory::default());
+        }
+        let keys = bits.keys();
+        if keys.len() > room {
+            return Err(keys.len());
+        }
+        let positions = memory.assign(&keys, 1..=room as u32, HashSet::new());
+        bits.positions = keys.into_iter().zip(positions.into_iter().map(|it| it as u16)).collect();
+        Ok(bits)
+    }
+
+    /// Each once, the receivers' first.
+    fn keys(&self) -> Vec<String> {
+        let links = self.links.iter().flat_map(|link| match link {
+            LinkKeys::Own(key) => std::slice::from_ref(key),
+            LinkKeys::Ring { keys, .. } => keys,
+        });
+        let mut seen = HashSet::new();
+        self.receivers.iter().chain(links).filter(|&key| seen.insert(key)).cloned().collect()
+    }
+
+    pub fn in_use(&self) -> usize {
+        self.positions.len()
+    }
+
+    pub fn arc_key(&self, arc: &Arc) -> &str {
+        match &self.links[arc.link] {
+            LinkKeys::Own(key) => key,
+            LinkKeys::Ring { clockwise_from, keys } => {
+                &keys[usize::from(arc.from != *clockwise_from)]
+            }
+        }
+    }
+
+    pub fn receiver_key(&self, router: RouterIndex) -> &str {
+        &self.receivers[router]
+    }
+
+    pub fn of_arc(&self, arc: &Arc) -> u16 {
+        self.positions[self.arc_key(arc)]
+    }
+
+    pub fn of_receiver(&self, router: RouterIndex) -> u16 {
+        self.positions[self.receiver_key(router)]
+    }
+
+    pub fn is_shared_by_leaves(&self, router: RouterIndex) -> bool {
+        self.receivers[router] == LEAVES
+    }
+
+    pub fn is_in_ring(&self, arc: &Arc) -> bool {
+        matches!(self.links[arc.link], LinkKeys::Ring { .. })
+    }
+
+    pub fn adj_type(&self, arc: &Arc) -> &'static str {
+        match self.links[arc.link] {
+            LinkKeys::Own(_) => "p2p",
+            LinkKeys::Ring { clockwise_from, .. } if clockwise_from == arc.from => "ring-clockwise",
+            LinkKeys::Ring { .. } => "ring-counterclockwise",
+        }
+    }
+}
+
+/// A packet gets to a leaf only to be delivered, so all leaves share a position. One that sends
+/// would clear it for the others, and one that has a position of its own keeps that.
+fn receiver_keys(topology: &Topology, graph: &Graph, memory: &Memory) -> Vec<String> {
+    let senders: HashSet<_> = topology.flows.iter().filter(|it| it.te).map(|it| it.from).collect();
+    let key = |(router, arcs): (RouterIndex, &Vec<Arc>)| {
+        let own = format!("bit/router/{}", topology.name(router));
+        let shares = arcs.len() <= 1 && !senders.contains(&router) && !memory.has(&own);
+        if shares { LEAVES.to_owned() } else { own }
+    };
+    graph.arcs.iter().enumerate().map(key).collect()
+}
+
+fn ring_keys(topology: &Topology, ring: &Ring) -> [String; 2] {
+    let [first, last] = [ring[0].from, ring[ring.len() - 1].to].map(|it| topology.name(it));
+    [format!("bit/ring/{first}/{last}"), format!("bit/ring/{last}/{first}")]
+}
+
+/// Those that save a position, the longest first. The links at their ends keep their own
+/// positions, so that no packet can circle.
+fn rings(graph: &Graph) -> Vec<Ring> {
+    let mut open: Vec<_> = graph.arcs.iter().map(|arcs| arcs.len() == 2).collect();
+    let junctions = (0..open.len()).filter(|&router| !open[router]);
+    // What is left after the junctions are circles, each entered at its first router.
+    let starts: Vec<_> = junctions.chain(0..open.len()).collect();
+    let mut rings = Vec::new();
+    for start in starts {
+        open[start] = false;
+        for &entry in &graph.arcs[start] {
+            let (mut ring, mut next) = (Ring::new(), Some(entry).filter(|arc| open[arc.to]));
+            while let Some(arc) = next {
+                open[arc.to] = false;
+                next = graph.arcs[arc.to].iter().copied().find(|onward| open[onward.to]);
+                ring.extend(next);
+            }
+            rings.extend(Some(ring).filter(|ring| ring.len() > 2));
+        }
+    }
+    rings.sort_by_key(|ring| std::cmp::Reverse(ring.len()));
+    rings
+}

@@ -1,0 +1,149 @@
+//! A plan on disk. The first line of each file says that it is ours, and shows any edit.
+
+use std::collections::BTreeMap;
+use std::fs::{self, File};
+use std::io::{ErrorKind, Read, Write};
+use std::path::{Path, PathBuf};
+
+use bierd_config::Source;
+
+use super::Plan;
+use super::memory::Memory;
+use super::numbering::numbered;
+use crate::Error;
+
+const MARK: &str = "# Written by `bierd plan`; change the topology, not this file. Checksum ";
+const UNPROTECTED: &str = "unprotected.txt";
+
+/// Where a plan goes, and what an earlier plan left there.
+#[derive(Debug)]
+pub struct Directory {
+    path: PathBuf,
+    /// The text of each file that a plan wrote, by its name.
+    ours: BTreeMap<String, String>,
+}
+
+/// What writing a plan did.
+#[derive(Debug, Default)]
+pub struct Written {
+    /// The routers whose files are new or differ.
+    pub changed: usize,
+    /// The files of routers that are gone.
+    pub removed: Vec<PathBuf>,
+    /// Where the files that had been edited are now.
+    pub set_aside: Vec<PathBuf>,
+    /// The list of what stays unprotected.
+    pub unprotected: PathBuf,
+}
+
+impl Directory {
+    /// Reads the earlier plan, if there is one. The directory need not exist.
+    pub fn open(path: &Path) -> Result<Self, Error> {
+        let mut directory = Self { path: path.to_owned(), ours: BTreeMap::new() };
+        let entries = match fs::read_dir(path) {
+            Err(error) if error.kind() == ErrorKind::NotFound => return Ok(directory),
+            entries => entries.map_err(Error::at(path))?,
+        };
+        for entry in entries {
+            let entry = entry.map_err(Error::at(path))?;
+            let Ok(name) = entry.file_name().into_string() else { continue };
+            let is_file = entry.file_type().is_ok_and(|kind| kind.is_file());
+            if is_file
+                && (name.ends_with(".toml") || name == UNPROTECTED)
+                && is_marked(&entry.path())
+            {
+                let text = Source::read(&entry.path())?.text().to_owned();
+                // A copy under another name is the user's.
+                if name == UNPROTECTED || Memory::is_of(&text, name.trim_end_matches(".toml")) {
+                    directory.ours.insert(name, text);
+                }
+            }
+        }
+        Ok(directory)
+    }
+
+    pub(super) fn memory(&self) -> Memory {
+        let mut memory = Memory::default();
+        self.ours.values().for_each(|text| memory.recall(text));
+        memory
+    }
+
+    /// Replaces the earlier plan. Nothing changes if another's file is in the way, or if the new
+    /// files cannot all be written.
+    pub fn write(&self, plan: &Plan) -> Result<Written, Error> {
+        let routers = plan.files.iter().map(|it| (format!("{}.toml", it.name), marked(&it.text)));
+        let mut files: BTreeMap<_, _> = routers.collect();
+        let list: String = plan.unprotected.iter().map(|line| format!("{line}\n")).collect();
+        let heading = "# What is lost when a link fails, for each direction.";
+        files.insert(UNPROTECTED.to_owned(), marked(&format!("{heading}\n{list}")));
+        self.refuse_foreign(files.keys())?;
+        fs::create_dir_all(&self.path).map_err(Error::at(&self.path))?;
+
+        let changed = files.iter().filter(|&(name, text)| self.ours.get(name) != Some(text));
+        let staged: Vec<_> = changed
+            .map(|(name, text)| Ok((name, self.stage(text)?)))
+            .collect::<Result<_, Error>>()?;
+        let mut written =
+            Written { unprotected: self.path.join(UNPROTECTED), ..Written::default() };
+        for (name, text) in &self.ours {
+            self.retire(name, text, files.contains_key(name), &mut written)?;
+        }
+        for (name, file) in staged {
+            let path = self.path.join(name);
+            file.persist(&path).map_err(|failure| Error::at(&path)(failure.error))?;
+            written.changed += usize::from(name != UNPROTECTED);
+        }
+        Ok(written)
+    }
+
+    fn exists(&self, name: &str) -> bool {
+        self.path.join(name).symlink_metadata().is_ok()
+    }
+
+    fn refuse_foreign<'a>(&self, mut names: impl Iterator<Item = &'a String>) -> Result<(), Error> {
+        match names.find(|&name| !self.ours.contains_key(name) && self.exists(name)) {
+            Some(name) => Err(Error::Refused(format!(
+                "{} is in the way, and `bierd plan` did not write it; move it, or choose another --out",
+                self.path.join(name).display()
+            ))),
+            None => Ok(()),
+        }
+    }
+
+    /// A file that goes away again unless it gets its name.
+    fn stage(&self, text: &str) -> Result<tempfile::TempPath, Error> {
+        let everyone = std::os::unix::fs::PermissionsExt::from_mode(0o666);
+        let file = tempfile::Builder::new().permissions(everyone).tempfile_in(&self.path);
+        let filled = file.and_then(|mut file| file.write_all(text.as_bytes()).map(|()| file));
+        Ok(filled.map_err(Error::at(&self.path))?.into_temp_path())
+    }
+
+    fn retire(
+        &self,
+        name: &str,
+        text: &str,
+        stays: bool,
+        written: &mut Written,
+    ) -> Result<(), Error> {
+        let path = self.path.join(name);
+        if text.split_once('\n').is_none_or(|(_, body)| marked(body) != text) {
+            let aside = self.path.join(numbered(&format!("{name}.edited"), |it| !self.exists(it)));
+            fs::rename(&path, &aside).map_err(Error::at(&path))?;
+            written.set_aside.push(aside);
+        } else if !stays {
+            fs::remove_file(&path).map_err(Error::at(&path))?;
+            written.removed.push(path);
+        }
+        Ok(())
+    }
+}
+
+fn is_marked(path: &Path) -> bool {
+    let mut start = [0; MARK.len()];
+    File::open(path).and_then(|mut file| file.read_exact(&mut start)).is_ok()
+        && start == MARK.as_bytes()
+}
+
+fn marked(body: &str) -> String {
+    format!("{MARK}{:08x}\n{body}", crc32fast::hash(body.as_bytes()))
+}

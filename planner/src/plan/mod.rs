@@ -1,0 +1,221 @@
+//! From a topology to each router's file.
+
+mod bits;
+mod directory;
+pub(crate) mod memory;
+mod numbering;
+mod render;
+mod render_te;
+mod routes;
+mod trees;
+
+use std::collections::HashSet;
+
+use bierd_config::{Encapsulation, Remarks, Report, brief, limits};
+
+use self::bits::Bits;
+pub use self::directory::{Directory, Written};
+use self::memory::Memory;
+use self::numbering::Numbering;
+pub use self::numbering::PlannedPort;
+use self::routes::Routing;
+use self::trees::Engineering;
+use crate::paths::Graph;
+use crate::words::{count, some_of};
+use crate::{Progress, RouterIndex, Topology};
+
+/// DPDK, as distributions build it, opens no more in one process.
+pub const MAX_PORTS: usize = 32;
+
+/// A whole domain.
+#[derive(Clone, Debug)]
+pub struct Plan {
+    /// One for each router, in the topology's order.
+    pub files: Vec<PlannedFile>,
+    /// The two ends of each link, in the topology's order.
+    pub links: Vec<[PlannedPort; 2]>,
+    /// The MTU of the links.
+    pub mtu: u16,
+    /// What was planned, in a few lines.
+    pub summary: String,
+    /// A line for each direction of a link whose failure loses packets.
+    pub unprotected: Vec<String>,
+    /// What will not work as the topology's author may expect.
+    pub warnings: Report,
+}
+
+/// One router's configuration.
+#[derive(Clone, Debug)]
+pub struct PlannedFile {
+    /// The router's name.
+    pub name: String,
+    /// Its BFR-id.
+    pub bfr_id: u16,
+    /// Its edge interface.
+    pub lan: PlannedPort,
+    /// The TOML.
+    pub text: String,
+}
+
+/// All that is decided before the first file is written.
+struct Planner<'a> {
+    topology: &'a Topology,
+    graph: &'a Graph,
+    numbering: Numbering,
+    routing: Routing<'a>,
+    te: Option<Engineering<'a>>,
+}
+
+/// Plans every router. What the `earlier` plan gave out is kept.
+pub fn plan(
+    topology: &Topology,
+    earlier: Option<&Directory>,
+    progress: Progress,
+) -> Result<Plan, Report> {
+    let memory = earlier.map(Directory::memory).unwrap_or_default();
+    let links = topology.links.iter().map(|link| (link.between, link.metric));
+    let graph = &Graph::new(topology.routers.len(), links);
+    let mut remarks = Remarks::default();
+    let numbering = Numbering::new(topology, &memory);
+    let te = engineer(topology, graph, &numbering, &memory, &mut remarks);
+    let planner = Planner { topology, graph, numbering, routing: Routing::new(graph), te };
+    planner.review_flows(&mut remarks);
+    planner.review_routers(&mut remarks);
+    let warnings = remarks.finish(&topology.source)?;
+
+    let mut unprotected = Vec::new();
+    let file = |router| {
+        let text = planner.render(router, &mut unprotected);
+        progress();
+        let (bfr_id, lan) =
+            (planner.numbering.bfr_ids[router], planner.numbering.lans[router].clone());
+        PlannedFile { name: topology.name(router).to_owned(), bfr_id, lan, text }
+    };
+    let files = (0..topology.routers.len()).map(file).collect();
+    let (mtu, summary) = (planner.mtu(), planner.summary());
+    Ok(Plan { files, links: planner.numbering.ports, mtu, summary, unprotected, warnings })
+}
+
+/// `None`: no flow asks for BIER-TE, or it does not fit.
+fn engineer<'a>(
+    topology: &'a Topology,
+    graph: &'a Graph,
+    numbering: &Numbering,
+    memory: &Memory,
+    remarks: &mut Remarks,
+) -> Option<Engineering<'a>> {
+    let flow = topology.flows.iter().find(|flow| flow.te)?;
+    let needed = match Bits::assign(topology, graph, &numbering.link_keys, memory) {
+        Ok(bits) => return Some(Engineering::new(topology, graph, bits)),
+        Err(needed) => needed,
+    };
+    let help = match bierd_config::Bsl::ALL.iter().find(|bsl| bsl.bits() >= needed) {
+        Some(bsl) => format!("`bsl = {bsl}` would fit; so would `te = false` on every flow"),
+        None => {
+            "no `bsl` is above 4096: split the domain, or set `te = false` on every flow".into()
+        }
+    };
+    let message = format!(
+        "BIER-TE needs {needed} bit positions for these links and routers, and `bsl` is {}",
+        topology.bsl
+    );
+    remarks.error(topology.bsl_at.clone().or(flow.at.clone()), &message, &help);
+    None
+}
+
+impl Planner<'_> {
+    fn names<'r>(&self, routers: impl IntoIterator<Item = &'r RouterIndex>) -> String {
+        let names: Vec<_> = routers.into_iter().map(|&it| self.topology.name(it)).collect();
+        some_of(names.into_iter())
+    }
+
+    fn review_flows(&self, remarks: &mut Remarks) {
+        for (index, flow) in self.topology.flows.iter().enumerate() {
+            let from = brief(self.topology.name(flow.from));
+            let lost =
+                self.names(flow.to.iter().filter(|&&to| !self.routing.connects(flow.from, to)));
+            if !lost.is_empty() {
+                let message = format!("no path leads from `{from}` to {lost}");
+                remarks.error(flow.at.clone(), &message, "add a [[link]], or shorten `to`");
+            }
+            let depth = self.depth(index);
+            if depth > u8::MAX.into() {
+                let message = format!("a receiver is {depth} hops from `{from}`");
+                remarks.error(flow.at.clone(), &message, "a TTL lasts for 255; add a shorter path");
+            }
+        }
+    }
+
+    /// The hops to a flow's farthest receiver.
+    fn depth(&self, index: usize) -> usize {
+        let flow = &self.topology.flows[index];
+        self.te.as_ref().and_then(|te| te.trees.get(&index)).map(|tree| tree.depth).unwrap_or_else(
+            || {
+                let paths = self.graph.paths(flow.from);
+                flow.to.iter().map(|&to| paths.back_from(to).count()).max().unwrap_or(0)
+            },
+        )
+    }
+
+    fn review_routers(&self, remarks: &mut Remarks) {
+        let apart: Vec<_> =
+            (0..self.graph.arcs.len()).filter(|&it| !self.routing.connects(0, it)).collect();
+        if !apart.is_empty() {
+            let message =
+                format!("no path leads from `{}` to {}", self.topology.name(0), self.names(&apart));
+            remarks.warning(None, &message, "routers get routes only to those that they can reach");
+        }
+        for (router, arcs) in self.graph.arcs.iter().enumerate() {
+            let name = brief(self.topology.name(router));
+            let devices = arcs.iter().map(|arc| &self.numbering.ends(self.topology, arc)[0].device);
+            let ports = devices.collect::<HashSet<_>>().len() + 1;
+            if arcs.len() + ports > limits::INTERFACES {
+                let help = format!("a router has at most {} links", limits::INTERFACES / 2 - 1);
+                remarks.error(None, &format!("`{name}` has {} links", arcs.len()), &help);
+            } else if ports > MAX_PORTS {
+                let message =
+                    format!("`{name}` needs {ports} ports, and DPDK opens {MAX_PORTS} at most");
+                let help =
+                    "its file is valid but will not run; give links a `vlan`, to share a device";
+                remarks.warning(None, &message, help);
+            }
+        }
+    }
+
+    /// Room for a full Ethernet payload, with a tunnel's headers too.
+    fn mtu(&self) -> u16 {
+        const PAYLOAD: usize = 1500;
+        let carrier = match self.topology.encapsulation {
+            Encapsulation::Mpls => 0,
+            Encapsulation::Ethernet => bier::wire::ethernet::HEADER,
+            Encapsulation::Ipv6 => bier::wire::ip::IPV6_HEADER,
+        };
+        let header = carrier + bier::wire::Header::LEN + self.topology.bsl.bytes();
+        let headers = if self.te.is_some() { 2 * header } else { header };
+        self.topology.mtu.unwrap_or((PAYLOAD + headers).next_multiple_of(100) as u16)
+    }
+
+    fn max_si(&self) -> u8 {
+        let last = self.numbering.bfr_ids.iter().max();
+        last.and_then(|&id| self.topology.bsl.locate(id)).map_or(0, |(si, _)| si)
+    }
+
+    fn summary(&self) -> String {
+        let Topology { routers, links, flows, bsl, encapsulation, .. } = self.topology;
+        let mut summary = format!(
+            "{}, {} and {}\nBIER:    {} of {bsl} bits, in {encapsulation}",
+            count(routers.len(), "router"),
+            count(links.len(), "link"),
+            count(flows.len(), "flow"),
+            count(usize::from(self.max_si()) + 1, "set"),
+        );
+        if let Some(te) = &self.te {
+            let trees = count(te.trees.len(), "tree");
+            summary += &format!(
+                "\nBIER-TE: {trees}, with {} of {bsl} bit positions in use",
+                te.bits.in_use()
+            );
+        }
+        summary
+    }
+}

@@ -1,0 +1,172 @@
+//! BFR-ids, and the names, devices and addresses of interfaces.
+
+use std::collections::{HashMap, HashSet};
+use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
+
+use bierd_config::{Encapsulation, Mac};
+use ipnet::{IpNet, Ipv4Net, Ipv6Net};
+
+use super::memory::Memory;
+use crate::paths::Arc;
+use crate::{End, RouterIndex, Topology};
+
+const LOOPBACKS: Ipv4Addr = Ipv4Addr::new(10, 0, 0, 0);
+/// A /26 for each BFR-id.
+const LANS: Ipv4Addr = Ipv4Addr::new(10, 64, 0, 0);
+/// A /30 for each link, up to the end of 10.0.0.0/8.
+const LINKS: Ipv4Addr = Ipv4Addr::new(10, 128, 0, 0);
+const LAST_LINK: u32 = (1 << 21) - 1;
+/// A /64 for each link.
+const IPV6_LINKS: Ipv6Addr = Ipv6Addr::new(0xfd00, 0xb1e2, 0, 0, 0, 0, 0, 0);
+
+/// An interface as the planner made it.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct PlannedPort {
+    /// Its name in the configuration.
+    pub name: String,
+    /// What it opens.
+    pub device: String,
+    /// Its address, with its subnet.
+    pub address: IpNet,
+    /// `None`: the device's own.
+    pub mac: Option<Mac>,
+}
+
+pub struct Numbering {
+    pub bfr_ids: Vec<u16>,
+    pub link_keys: Vec<String>,
+    pub link_numbers: Vec<u32>,
+    /// The ends of each link, in the order of its `between`.
+    pub ports: Vec<[PlannedPort; 2]>,
+    pub lans: Vec<PlannedPort>,
+}
+
+impl Numbering {
+    pub fn new(topology: &Topology, memory: &Memory) -> Self {
+        let (bfr_ids, link_keys) = (bfr_ids(topology, memory), link_keys(topology));
+        let link_numbers = memory.assign(&link_keys, 1..=LAST_LINK, numbers_in_use(topology));
+        let mut namer = Namer::new(topology);
+        let lan = |(router, &id): (RouterIndex, &u16)| {
+            let end = &topology.routers[router].lan;
+            PlannedPort {
+                name: "lan".into(),
+                device: end.device.clone().unwrap_or_else(|| namer.device(router, "lan")),
+                address: end.address.unwrap_or_else(|| ipv4(LANS, u32::from(id) * 64 + 1, 26)),
+                mac: mac(end, id.into(), 0),
+            }
+        };
+        let lans = bfr_ids.iter().enumerate().map(lan).collect();
+        let ends = |(link, &number)| [0, 1].map(|side| namer.port(link, side, number, &bfr_ids));
+        let ports = topology.links.iter().zip(&link_numbers).map(ends).collect();
+        Self { bfr_ids, link_keys, link_numbers, ports, lans }
+    }
+
+    /// The port that `arc` leaves by, and the one that it arrives on.
+    pub fn ends(&self, topology: &Topology, arc: &Arc) -> [&PlannedPort; 2] {
+        let [one, other] = &self.ports[arc.link];
+        if topology.links[arc.link].between[0] == arc.from { [one, other] } else { [other, one] }
+    }
+
+    pub fn loopback(&self, router: RouterIndex) -> IpNet {
+        ipv4(LOOPBACKS, self.bfr_ids[router].into(), 32)
+    }
+}
+
+pub fn id_key(name: &str) -> String {
+    format!("bfr-id/{name}")
+}
+
+fn bfr_ids(topology: &Topology, memory: &Memory) -> Vec<u16> {
+    let routers = &topology.routers;
+    let given = routers.iter().filter_map(|it| it.bfr_id.map(u32::from)).collect();
+    let open = routers.iter().filter(|it| it.bfr_id.is_none());
+    let keys: Vec<_> = open.map(|it| id_key(&it.name)).collect();
+    let last = topology.bsl.last_bfr_id(u8::MAX).into();
+    let mut assigned = memory.assign(&keys, 1..=last, given).into_iter().map(|id| id as u16);
+    routers.iter().filter_map(|it| it.bfr_id.or_else(|| assigned.next())).collect()
+}
+
+/// A link is known by its routers, and by its place among those between them.
+fn link_keys(topology: &Topology) -> Vec<String> {
+    let mut seen: HashMap<[&str; 2], usize> = HashMap::new();
+    let key = |link: &crate::Link| {
+        let mut names = link.between.map(|router| topology.name(router));
+        names.sort_unstable();
+        let ordinal = seen.entry(names).or_default();
+        *ordinal += 1;
+        format!("link/{}/{}/{ordinal}", names[0], names[1])
+    };
+    topology.links.iter().map(key).collect()
+}
+
+/// The numbers of the subnets in which the topology has placed an address of its own.
+fn numbers_in_use(topology: &Topology) -> HashSet<u32> {
+    let lans = topology.routers.iter().map(|router| &router.lan);
+    let ends = topology.links.iter().flat_map(|link| &link.ends).chain(lans);
+    let number = |address: IpNet| match address.addr() {
+        IpAddr::V4(it) => Some(it.to_bits().checked_sub(LINKS.to_bits())? / 4),
+        IpAddr::V6(it) => (it.to_bits().checked_sub(IPV6_LINKS.to_bits())? >> 64).try_into().ok(),
+    };
+    ends.filter_map(|end| number(end.address?)).collect()
+}
+
+fn ipv4(base: Ipv4Addr, offset: u32, length: u8) -> IpNet {
+    Ipv4Net::new_assert(Ipv4Addr::from_bits(base.to_bits() + offset), length).into()
+}
+
+/// A real device keeps its own address. `kind` is 0 for a LAN, 1 or 2 for a link, 3 for a trunk.
+fn mac(end: &End, number: u32, kind: u8) -> Option<Mac> {
+    let [_, high, middle, low] = number.to_be_bytes();
+    end.mac.or(end.device.is_none().then_some(Mac([0x02, 0xb1, high, middle, low, kind])))
+}
+
+/// Keeps the names of one router's interfaces apart, and its devices from those that are given.
+struct Namer<'a> {
+    topology: &'a Topology,
+    names: HashSet<(RouterIndex, String)>,
+    given_devices: HashSet<(RouterIndex, &'a str)>,
+}
+
+impl<'a> Namer<'a> {
+    fn new(topology: &'a Topology) -> Self {
+        let lans = topology.routers.iter().map(|router| &router.lan).enumerate();
+        let ends = topology.links.iter().flat_map(|it| it.between.into_iter().zip(&it.ends));
+        let devices = ends.chain(lans).filter_map(|(at, end)| Some((at, end.device.as_deref()?)));
+        Self { topology, names: HashSet::new(), given_devices: devices.collect() }
+    }
+
+    fn device(&self, router: RouterIndex, wanted: &str) -> String {
+        numbered(wanted, |name| !self.given_devices.contains(&(router, name)))
+    }
+
+    fn port(&mut self, link: &crate::Link, side: usize, number: u32, ids: &[u16]) -> PlannedPort {
+        let (router, end) = (link.between[side], &link.ends[side]);
+        let peer = self.topology.name(link.between[1 - side]);
+        // By name, so that the order of `between` changes nothing.
+        let host = if self.topology.name(router) < peer { 1 } else { 2 };
+        let address = if self.topology.encapsulation == Encapsulation::Ipv6 {
+            let bits = IPV6_LINKS.to_bits() | u128::from(number) << 64 | u128::from(host);
+            Ipv6Net::new_assert(bits.into(), 64).into()
+        } else {
+            ipv4(LINKS, number * 4 + u32::from(host), 30)
+        };
+        let (device, mac) = match link.vlan {
+            None => (format!("link{number}"), mac(end, number, host)),
+            Some(_) => ("trunk".to_owned(), mac(end, ids[router].into(), 3)),
+        };
+        let plain = |c: char| if c.is_ascii_alphanumeric() || "_.".contains(c) { c } else { '-' };
+        let wanted = format!("to-{}", peer.chars().take(40).map(plain).collect::<String>());
+        PlannedPort {
+            name: numbered(&wanted, |name| self.names.insert((router, name.to_owned()))),
+            device: end.device.clone().unwrap_or_else(|| self.device(router, &device)),
+            address: end.address.unwrap_or(address),
+            mac,
+        }
+    }
+}
+
+/// The first of `name`, `name-2`, `name-3` and so on that is free.
+pub fn numbered(name: &str, mut is_free: impl FnMut(&str) -> bool) -> String {
+    let others = (2_usize..).map(|number| format!("{name}-{number}"));
+    std::iter::once(name.to_owned()).chain(others).find(|it| is_free(it)).unwrap_or_default()
+}

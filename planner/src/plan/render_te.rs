@@ -1,0 +1,128 @@
+//! One router's BIER-TE tables.
+//!
+//! Set 0 carries the trees. Set 1 has the same positions and carries the tunnels. It is not
+//! protected in turn, so a tunnel that meets a failure ends there and cannot multiply.
+
+use bierd_config::Encapsulation;
+
+use super::Planner;
+use super::render::{TE_SUB_DOMAIN, array, put};
+use super::trees::{Backup, Detour, Engineering};
+use crate::RouterIndex;
+use crate::paths::Arc;
+
+const TREES: u8 = 0;
+const TUNNELS: u8 = 1;
+/// Of set 0, on every router.
+const TE_BIFT_ID: u32 = 2000;
+const SUB_DOMAIN: &str = "bier-te.te-fwd.subdomain";
+
+impl Planner<'_> {
+    pub(super) fn bier_te(
+        &self,
+        out: &mut String,
+        te: &Engineering,
+        router: RouterIndex,
+        unprotected: &mut Vec<String>,
+    ) {
+        let arcs = &self.graph.arcs[router];
+        let receiver = if te.bits.is_shared_by_leaves(router) { "leaf-bfer" } else { "bfer" };
+        adjacency(out, "lan", receiver, te.bits.of_receiver(router));
+        for arc in arcs {
+            adjacency(out, &self.ends(arc)[0].name, te.bits.adj_type(arc), te.bits.of_arc(arc));
+        }
+        put!(out, "\n[[{SUB_DOMAIN}]]\nsubdomain-id = {TE_SUB_DOMAIN}");
+        put!(out, "[[{SUB_DOMAIN}.bsl]]\nfwd-bsl = {}", self.topology.bsl);
+
+        let mut detours = Vec::new();
+        self.table(out, te, router, TREES, |out, arc| match te.backup(arc) {
+            Some(backup) => protect(out, te.bits.of_arc(arc), backup, &mut detours),
+            None if te.trees.values().any(|tree| tree.has(arc)) => {
+                unprotected
+                    .push(format!("{}: BIER-TE, for want of another path", self.arc_name(arc)));
+            }
+            None => {}
+        });
+        self.table(out, te, router, TUNNELS, |_, _| {});
+        for (detour, index) in detours.iter().zip(1..) {
+            self.btaft(out, index, detour);
+        }
+    }
+
+    fn table(
+        &self,
+        out: &mut String,
+        te: &Engineering,
+        router: RouterIndex,
+        si: u8,
+        mut protect: impl FnMut(&mut String, &Arc),
+    ) {
+        let item = format!("[[{SUB_DOMAIN}.bsl.si.fwd-items]]");
+        let next_hop = format!("[[{SUB_DOMAIN}.bsl.si.fwd-items.fwd-next-hop]]");
+        let purpose = if si == TREES { "the trees" } else { "the tunnels round a failure" };
+        put!(
+            out,
+            "\n[[{SUB_DOMAIN}.bsl.si]]  # {purpose}\nsi = {si}\nte-bift-id = {}",
+            self.bift_id(si)
+        );
+        put!(out, "\n{item}  # for us\nte-bp = {}\n{next_hop}", te.bits.of_receiver(router));
+        let own = self.numbering.lans[router].address.addr();
+        put!(out, "next-hop = \"{own}\"\nfwd-type = \"local-decap\"");
+        for arc in &self.graph.arcs[router] {
+            put!(
+                out,
+                "\n{item}  # to {}\nte-bp = {}",
+                self.topology.name(arc.to),
+                te.bits.of_arc(arc)
+            );
+            protect(out, arc);
+            put!(out, "{next_hop}\nnext-hop = \"{}\"", self.ends(arc)[1].address.addr());
+            put!(out, "fwd-type = \"connected\"");
+            if te.bits.is_in_ring(arc) {
+                put!(out, "dnr-flag = true");
+            }
+            put!(out, "te-out-bift-id.te-out-bift-id = [{}]", self.bift_id(si));
+        }
+    }
+
+    fn bift_id(&self, si: u8) -> String {
+        let encapsulation = match self.topology.encapsulation {
+            Encapsulation::Mpls => "MPLS",
+            Encapsulation::Ethernet => "Ethernet",
+            Encapsulation::Ipv6 => "IPv6",
+        };
+        format!("{{ encap-type = \"{encapsulation}\", value = {} }}", TE_BIFT_ID + u32::from(si))
+    }
+
+    fn btaft(&self, out: &mut String, index: u32, detour: &Detour) {
+        put!(out, "\n[[{SUB_DOMAIN}.te-frr-items.btaft]]  # by {}", self.names(&detour.routers));
+        let si = if detour.tunnels { TUNNELS } else { TREES };
+        put!(out, "frr-index = {index}\nfrr-si = {si}\nfrr-bsl = {}", self.topology.bsl);
+        put!(out, "encapsulate = {}\naddbitmask.bits = {}", detour.tunnels, array(&detour.bits));
+    }
+}
+
+fn adjacency(out: &mut String, interface: &str, kind: &str, position: u16) {
+    put!(out, "\n[[bier-te.te-adj.adj-if]]\nname = \"{interface}\"\nadj-type = \"{kind}\"");
+    let sets = [TREES, TUNNELS].map(|si| format!("{{ si = {si}, adj-id = [{position}] }}"));
+    put!(out, "subdomain = [{{ subdomain-id = {TE_SUB_DOMAIN}, si = [{}] }}]", sets.join(", "));
+}
+
+/// Writes `te-frr`. A detour's `frr-index` is its place in `detours`.
+fn protect(out: &mut String, position: u16, backup: Backup, detours: &mut Vec<Detour>) {
+    detours.push(backup.around_link);
+    put!(out, "te-frr.frr-index = {}\nte-frr.resetbitmask.bits = [{position}]", detours.len());
+    if backup.around_router.is_empty() {
+        return;
+    }
+    put!(out, "te-frr.downstream = [");
+    for (behind, detour) in backup.around_router {
+        detours.push(detour);
+        let index = detours.len();
+        put!(
+            out,
+            "    {{ te-bp = {behind}, frr-index = {index}, resetbitmask.bits = [{behind}] }},"
+        );
+    }
+    put!(out, "]");
+}

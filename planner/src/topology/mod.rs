@@ -1,0 +1,174 @@
+//! Routers, the links between them, and the flows that cross them.
+
+mod ends;
+mod fields;
+mod gml;
+mod graph;
+mod graphml;
+mod names;
+mod native;
+
+use std::net::IpAddr;
+use std::ops::Range;
+use std::path::Path;
+
+use bierd_config::{Bsl, Encapsulation, Mac, Remarks, Report, Source};
+use ipnet::IpNet;
+
+use crate::Error;
+use crate::words::{some_of, suggestion};
+
+/// The distances between all routers are held at once, which takes 512 MiB for so many.
+const MAX_ROUTERS: usize = 8192;
+const MAX_LINKS: usize = 1 << 20;
+
+/// An index into `Topology::routers`.
+pub type RouterIndex = usize;
+/// Where something is written in the topology's file.
+pub(crate) type Span = Option<Range<usize>>;
+
+/// A valid topology. Each index in it is in range.
+#[derive(Clone, Debug)]
+pub struct Topology {
+    /// The length of every bitstring.
+    pub bsl: Bsl,
+    /// What every copy is carried in.
+    pub encapsulation: Encapsulation,
+    /// The routers, whose names differ and are safe file names.
+    pub routers: Vec<Router>,
+    /// The links, each between two different routers.
+    pub links: Vec<Link>,
+    /// The flows.
+    pub flows: Vec<Flow>,
+    /// The MTU of the links. `None`: enough for 1500 bytes and every header.
+    pub mtu: Option<u16>,
+    /// The interval in milliseconds and the multiplier of BFD on every link.
+    pub bfd: Option<(u32, u8)>,
+    /// What is allowed, but probably not meant.
+    pub warnings: Vec<Report>,
+    /// Whether BIER-TE backups rewrite the bitstring wherever that is safe.
+    pub(crate) rewrite: bool,
+    pub(crate) source: Source,
+    pub(crate) bsl_at: Span,
+}
+
+/// A router.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Router {
+    /// Its name, and that of its file.
+    pub name: String,
+    /// `None`: the planner chooses.
+    pub bfr_id: Option<u16>,
+    /// The interface that faces its senders and receivers.
+    pub lan: End,
+    /// Where a picture has it: rightwards and upwards, in any unit.
+    pub position: Option<[f64; 2]>,
+}
+
+/// A point-to-point link.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct Link {
+    /// The routers at its ends.
+    pub between: [RouterIndex; 2],
+    /// Its cost in both directions, never 0.
+    pub metric: u32,
+    /// What is said of each end.
+    pub ends: [End; 2],
+    /// The VLAN that carries it.
+    pub vlan: Option<u16>,
+}
+
+/// One router's end of a link. The planner chooses what is `None`.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct End {
+    /// As `device` in a configuration.
+    pub device: Option<String>,
+    /// The address, with its subnet.
+    pub address: Option<IpNet>,
+    /// Beside a `device`, `None` is the device's own.
+    pub mac: Option<Mac>,
+}
+
+/// Multicast from one router's senders to other routers' receivers.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Flow {
+    /// Its groups.
+    pub group: IpNet,
+    /// Its sender. `None`: any.
+    pub source: Option<IpAddr>,
+    /// Where it enters.
+    pub from: RouterIndex,
+    /// Where it leaves: ascending, never empty, and without `from`.
+    pub to: Vec<RouterIndex>,
+    /// Whether it takes a BIER-TE tree.
+    pub te: bool,
+    pub(crate) at: Span,
+}
+
+impl Topology {
+    /// Reads TOML, GraphML or GML.
+    pub fn load(path: &Path) -> Result<Self, Report> {
+        Self::parse(Source::read(path)?)
+    }
+
+    /// The format is told by the name's ending, or else by the text.
+    pub fn parse(source: Source) -> Result<Self, Report> {
+        let mut topology = Self {
+            bsl: Bsl::B256,
+            encapsulation: Encapsulation::Mpls,
+            routers: Vec::new(),
+            links: Vec::new(),
+            flows: Vec::new(),
+            mtu: None,
+            bfd: None,
+            warnings: Vec::new(),
+            rewrite: false,
+            source: source.clone(),
+            bsl_at: None,
+        };
+        match graph::Format::of(&source) {
+            Some(format) => topology.import(&source, format)?,
+            None => native::read(&source, &mut topology)?,
+        }
+        topology.check_size()?;
+        topology.warnings.retain(|report| !report.is_empty());
+        Ok(topology)
+    }
+
+    /// Forgets the real servers' devices, addresses and VLANs, so that the planner chooses them.
+    pub fn forget_hardware(&mut self) {
+        self.routers.iter_mut().for_each(|router| router.lan = End::default());
+        self.links.iter_mut().for_each(|link| (link.ends, link.vlan) = Default::default());
+    }
+
+    /// The index of `typed` in `names`, or an error that suggests one.
+    pub fn find_router<'a>(
+        names: impl ExactSizeIterator<Item = &'a str> + Clone,
+        typed: &str,
+    ) -> Result<RouterIndex, Error> {
+        names.clone().position(|name| name == typed).ok_or_else(|| {
+            let help = suggestion(typed, names.clone())
+                .unwrap_or_else(|| format!("there are {}", some_of(names)));
+            Error::Refused(format!("there is no router `{typed}`; {help}"))
+        })
+    }
+
+    pub(crate) fn name(&self, router: RouterIndex) -> &str {
+        &self.routers[router].name
+    }
+
+    fn check_size(&self) -> Result<Report, Report> {
+        let mut remarks = Remarks::default();
+        if self.routers.is_empty() {
+            let message = format!("{} has no routers", self.source.path().display());
+            remarks.error(None, &message, "add a [[router]] with a `name` for each");
+        }
+        let sizes =
+            [("routers", self.routers.len(), MAX_ROUTERS), ("links", self.links.len(), MAX_LINKS)];
+        for (what, number, limit) in sizes.into_iter().filter(|(_, number, limit)| number > limit) {
+            let help = format!("the limit is {limit}");
+            remarks.error(None, &format!("{number} {what} are too many"), &help);
+        }
+        remarks.finish(&self.source)
+    }
+}

@@ -1,0 +1,261 @@
+//! Topologies in TOML.
+
+use std::collections::{BTreeSet, HashMap, HashSet};
+use std::net::IpAddr;
+
+use bierd_config::{Bsl, Encapsulation, MAX_MTU, Report, Source, brief};
+use toml::Spanned;
+use toml::de::DeValue;
+
+use super::ends::Hardware;
+use super::fields::{Fields, Table, Value, prefix};
+use super::graph::Format;
+use super::{Flow, Link, Router, RouterIndex, Topology, names};
+use crate::words::suggestion;
+
+const ROOT: &[&str] =
+    &["bsl", "encapsulation-type", "mtu", "bfd", "te-backup", "graph", "router", "link", "flow"];
+const ROUTER: &[&str] = &["name", "bfr-id", "lan", "position"];
+const LINK: &[&str] = &["between", "metric", "vlan", "ends"];
+const FLOW: &[&str] = &["group", "source", "from", "to", "te"];
+
+pub(super) struct Reader<'t> {
+    pub fields: Fields,
+    pub topology: &'t mut Topology,
+    pub hardware: Hardware,
+    by_name: HashMap<String, RouterIndex>,
+}
+
+pub(super) fn read(source: &Source, topology: &mut Topology) -> Result<(), Report> {
+    let document = Spanned::new(0..0, DeValue::Table(source.toml()?));
+    let mut fields = Fields::default();
+    if let Some(root) = fields.table(&document, ROOT) {
+        if let Some(value) = root.get("graph") {
+            import(&mut fields, value, topology)?;
+        }
+        let by_name = topology.routers.iter().map(|it| it.name.clone()).zip(0..).collect();
+        let mut reader = Reader { fields, topology, hardware: Hardware::default(), by_name };
+        reader.settings(root);
+        reader.routers(root);
+        reader.links(root);
+        reader.flows(root);
+        fields = reader.fields;
+    }
+    topology.warnings.push(fields.remarks.finish(source)?);
+    Ok(())
+}
+
+/// Takes the routers and links of the file that `graph` names.
+fn import(fields: &mut Fields, value: Value, topology: &mut Topology) -> Result<(), Report> {
+    let Some(name) = fields.text(value) else { return Ok(()) };
+    let graph = Source::read(&topology.source.path().with_file_name("").join(name))?;
+    let Some(format) = Format::of(&graph) else {
+        fields.remarks.error(value.span(), "this is neither GraphML nor GML", "");
+        return Ok(());
+    };
+    topology.import(&graph, format)
+}
+
+impl Reader<'_> {
+    fn settings(&mut self, root: Table) {
+        use Encapsulation::{Ethernet, Ipv6, Mpls};
+        let (fields, topology) = (&mut self.fields, &mut *self.topology);
+        if let Some(value) = root.get("bsl") {
+            topology.bsl_at = Some(value.span());
+            // After a mistake, the longest keeps BFR-ids from being refused too.
+            topology.bsl = bsl(fields, value).unwrap_or(Bsl::B4096);
+        }
+        let encapsulations = [("mpls", Mpls), ("ethernet", Ethernet), ("ipv6", Ipv6)];
+        let encapsulation = root.get("encapsulation-type");
+        topology.encapsulation =
+            encapsulation.and_then(|it| fields.word(it, &encapsulations)).unwrap_or_default();
+        let backups = [("tunnel", false), ("rewrite", true)];
+        topology.rewrite =
+            root.get("te-backup").and_then(|it| fields.word(it, &backups)) == Some(true);
+        topology.mtu = root.get("mtu").and_then(|it| fields.number(it, 1280..=MAX_MTU));
+        let bfd = root.get("bfd").and_then(|it| fields.table(it, &["interval-ms", "multiplier"]));
+        topology.bfd = bfd.map(|bfd| {
+            let interval = bfd.get("interval-ms").and_then(|it| fields.number(it, 10..=3_600_000));
+            let multiplier = bfd.get("multiplier").and_then(|it| fields.number(it, 1..=255));
+            (interval.unwrap_or(100), multiplier.unwrap_or(3))
+        });
+    }
+
+    fn routers(&mut self, root: Table) {
+        let (mut declared, mut owners) = (HashSet::new(), HashMap::new());
+        for entry in self.fields.tables(root, "router", ROUTER) {
+            let Some(index) = self.declare(entry, &mut declared) else { continue };
+            let bfr_id = entry.get("bfr-id").and_then(|it| self.bfr_id(it, index, &mut owners));
+            let position = entry.get("position").and_then(|it| self.position(it));
+            let lan = entry.get("lan").map(|it| self.lan(it, index));
+            let router = &mut self.topology.routers[index];
+            (router.bfr_id, router.lan) = (bfr_id, lan.unwrap_or_default());
+            router.position = position.or(router.position);
+        }
+    }
+
+    /// The router of this entry, which is new unless the `graph` has it.
+    fn declare(
+        &mut self,
+        entry: Table,
+        declared: &mut HashSet<RouterIndex>,
+    ) -> Option<RouterIndex> {
+        let value = self.fields.required(entry, "name", "\"ams\"")?;
+        let name = self.fields.text(value)?;
+        if names::safe(name) != name {
+            let message = format!("\"{}\" cannot be the name of a router", brief(name));
+            self.fields.remarks.error(value.span(), &message, names::RULE);
+        }
+        let routers = &mut self.topology.routers;
+        let index = *self.by_name.entry(name.to_owned()).or_insert_with(|| {
+            routers.push(Router { name: name.to_owned(), ..Router::default() });
+            routers.len() - 1
+        });
+        if !declared.insert(index) {
+            let message = format!("duplicate router `{}`", brief(name));
+            return self.fields.refuse(value, &message, "give each router its own name");
+        }
+        Some(index)
+    }
+
+    fn bfr_id(
+        &mut self,
+        value: Value,
+        router: RouterIndex,
+        owners: &mut HashMap<u16, RouterIndex>,
+    ) -> Option<u16> {
+        let (id, bsl) = (self.fields.number(value, 1..=u16::MAX)?, self.topology.bsl);
+        if bsl.locate(id).is_none() {
+            let last = bsl.last_bfr_id(u8::MAX);
+            let help = format!("length {bsl} reaches BFR-id {last}; use a longer `bsl`");
+            return self.fields.refuse(value, &format!("BFR-id {id} is beyond set 255"), &help);
+        }
+        let owner = *owners.entry(id).or_insert(router);
+        if owner != router {
+            let message =
+                format!("duplicate `bfr-id`: `{}` has {id}", brief(self.topology.name(owner)));
+            return self.fields.refuse(
+                value,
+                &message,
+                "write another, or none to have one assigned",
+            );
+        }
+        Some(id)
+    }
+
+    fn position(&mut self, value: Value) -> Option<[f64; 2]> {
+        match self.fields.array(value, "[x, y]")? {
+            [x, y] => Some([self.fields.real(x)?, self.fields.real(y)?]),
+            _ => self.fields.refuse(value, "a position is two numbers", "write [x, y]"),
+        }
+    }
+
+    fn router_named(&mut self, value: Value) -> Option<RouterIndex> {
+        let name = self.fields.text(value)?;
+        self.by_name.get(name).copied().or_else(|| {
+            let known = self.by_name.keys().map(String::as_str);
+            let meant = if self.fields.remarks.is_full() { None } else { suggestion(name, known) };
+            let help = meant.as_deref().unwrap_or("add a [[router]] with this name");
+            self.fields.refuse(value, &format!("there is no router `{}`", brief(name)), help)
+        })
+    }
+
+    fn links(&mut self, root: Table) {
+        for entry in self.fields.tables(root, "link", LINK) {
+            let metric = entry.get("metric").and_then(|it| self.fields.number(it, 1..=u32::MAX));
+            let vlan = entry.get("vlan").and_then(|it| self.fields.number(it, 1..=4094));
+            let Some(between) = self.between(entry) else { continue };
+            let ends = self.ends(entry, between, vlan);
+            self.topology.links.push(Link { between, metric: metric.unwrap_or(1), ends, vlan });
+        }
+    }
+
+    fn between(&mut self, entry: Table) -> Option<[RouterIndex; 2]> {
+        const LIKE: &str = "[\"ams\", \"fra\"]";
+        let value = self.fields.required(entry, "between", LIKE)?;
+        let [one, other] = self.fields.array(value, &format!("two names, as in {LIKE}"))? else {
+            return self.fields.refuse(
+                value,
+                "a link has two ends",
+                &format!("write as in {LIKE}"),
+            );
+        };
+        let (one, other) = self.router_named(one).zip(self.router_named(other))?;
+        if one == other {
+            let help = "name two different routers";
+            return self.fields.refuse(value, "this link joins a router to itself", help);
+        }
+        Some([one, other])
+    }
+
+    fn flows(&mut self, root: Table) {
+        let mut seen = HashSet::new();
+        for entry in self.fields.tables(root, "flow", FLOW) {
+            let Some(flow) = self.flow(entry) else { continue };
+            if !seen.insert((flow.group, flow.source, flow.from)) {
+                let message = "duplicate flow: another has this `group`, `source` and `from`";
+                self.fields.remarks.error(flow.at.clone(), message, "list all receivers in one");
+            }
+            self.topology.flows.push(flow);
+        }
+    }
+
+    fn flow(&mut self, entry: Table) -> Option<Flow> {
+        let fields = &mut self.fields;
+        let at = fields.required(entry, "group", "\"232.1.1.1\"");
+        let help = "groups lie in 224.0.0.0/4 or ff00::/8, and link-local ones are never forwarded";
+        let read = |text: &str| prefix(text).map(|it| it.trunc()).filter(is_routable_group);
+        let group = at.and_then(|it| fields.parsed(it, ("a routable multicast group", help), read));
+        let source = entry.get("source").and_then(|value| {
+            let fits = |it: &IpAddr| {
+                !it.is_multicast()
+                    && group.is_none_or(|group| group.addr().is_ipv4() == it.is_ipv4())
+            };
+            let what = ("a sender", "write a unicast address of the group's family");
+            fields.parsed(value, what, |text| text.parse().ok().filter(fits))
+        });
+        let te = entry.get("te").and_then(|it| fields.flag(it)) == Some(true);
+        let from = fields.required(entry, "from", "\"ams\"");
+        let to = fields.required(entry, "to", "[\"fra\", \"par\"]");
+        let from = from.and_then(|it| self.router_named(it));
+        let to = self.receivers(to?, from)?;
+        Some(Flow { group: group?, source, from: from?, to, te, at: at.map(Spanned::span) })
+    }
+
+    fn receivers(&mut self, value: Value, from: Option<RouterIndex>) -> Option<Vec<RouterIndex>> {
+        let mut to = BTreeSet::new();
+        if value.get_ref().as_str() == Some("*") {
+            to.extend((0..self.topology.routers.len()).filter(|&router| Some(router) != from));
+        } else {
+            let names = self.fields.array(value, "an array of names, or \"*\" for all routers")?;
+            let routers: Vec<_> = names.iter().map(|name| self.router_named(name)).collect();
+            to = routers.into_iter().collect::<Option<_>>()?;
+        }
+        if to.remove(&from?) && !to.is_empty() {
+            let help = "its receivers share a LAN with the sender, so it gets no copy";
+            self.fields.remarks.warning(value.span(), "`to` names the router of `from`", help);
+        }
+        if to.is_empty() {
+            return self.fields.refuse(value, "this flow has no receivers", "name another router");
+        }
+        Some(to.into_iter().collect())
+    }
+}
+
+fn bsl(fields: &mut Fields, value: Value) -> Option<Bsl> {
+    let bits = match value.get_ref() {
+        DeValue::Integer(number) => usize::from_str_radix(number.as_str(), number.radix()).ok(),
+        DeValue::String(text) => text.trim_end_matches("-bit").parse().ok(),
+        _ => None,
+    };
+    let help = "write 64, 128, 256, 512, 1024, 2048 or 4096";
+    bits.and_then(Bsl::from_bits).or_else(|| fields.refuse(value, "this is not a `bsl`", help))
+}
+
+fn is_routable_group(group: &ipnet::IpNet) -> bool {
+    let link_local = match group.broadcast() {
+        IpAddr::V4(last) => matches!(last.octets(), [224, 0, 0, _]),
+        IpAddr::V6(last) => last.segments()[0] & 0xf <= 2,
+    };
+    group.addr().is_multicast() && !link_local
+}

@@ -1,0 +1,168 @@
+//! What is wrong with one trace, and where it went wrong.
+
+use std::collections::BTreeMap;
+
+use bier::DropReason;
+
+use super::FaultKind;
+use super::probes::{Probe, Purpose};
+use crate::domain::{Trace, Visit};
+use crate::{Domain, RouterIndex};
+
+/// How many copies each router handed on to its receivers.
+pub struct Tally(BTreeMap<RouterIndex, usize>);
+
+impl Tally {
+    pub fn of<'a>(probe: &Probe, visits: impl IntoIterator<Item = &'a Visit>) -> Self {
+        let is_flow = matches!(probe.purpose, Purpose::Flow { .. });
+        let mut tally = BTreeMap::new();
+        for visit in visits {
+            if visit.delivered > 0 && !(is_flow && visit.egress.is_empty()) {
+                *tally.entry(visit.router()).or_default() += visit.delivered;
+            }
+        }
+        Self(tally)
+    }
+
+    /// Counts the copies of the branches that were not traced again, for whoever got one more.
+    pub fn add_the_rest(&mut self, probe: &Probe, traced: &Self) {
+        for (router, copies) in &mut self.0 {
+            *copies += usize::from(probe.receivers.contains_key(router) && !traced.has(*router));
+        }
+    }
+
+    pub fn has(&self, router: RouterIndex) -> bool {
+        self.0.contains_key(&router)
+    }
+
+    pub fn routers(&self) -> impl Iterator<Item = RouterIndex> {
+        self.0.keys().copied()
+    }
+}
+
+pub struct Finding {
+    pub kind: FaultKind,
+    /// The router to look at first.
+    pub at: RouterIndex,
+    /// The receiver that suffers.
+    pub receiver: Option<RouterIndex>,
+    /// The rest of a sentence about the probe.
+    pub text: String,
+}
+
+impl Finding {
+    pub fn lost(&self) -> Option<RouterIndex> {
+        self.receiver.filter(|_| self.kind == FaultKind::BlackHole)
+    }
+}
+
+pub fn judge(
+    domain: &Domain,
+    probe: &Probe,
+    trace: &Trace,
+    tally: &Tally,
+    wanted: impl Iterator<Item = RouterIndex>,
+) -> Vec<Finding> {
+    let looped = trace.visits.iter().position(|visit| visit.looped);
+    let mut findings = Vec::from_iter(looped.map(|index| circle(domain, trace, index)));
+    if let Purpose::Flow { unknown, .. } = &probe.purpose
+        && !unknown.is_empty()
+        && trace.visits[0].rule.is_some()
+    {
+        let text = format!("is for BFR-id {unknown}, which no router has");
+        findings.push(Finding {
+            kind: FaultKind::BlackHole,
+            at: probe.start.router,
+            receiver: None,
+            text,
+        });
+    }
+    for (&router, copies) in tally.0.iter().filter(|&(_, &copies)| copies > 1) {
+        let text = format!("reaches {} {copies} times", domain.name(router));
+        findings.push(Finding {
+            kind: FaultKind::Duplicate,
+            at: router,
+            receiver: Some(router),
+            text,
+        });
+    }
+    let lost = wanted.filter(|&router| !tally.has(router));
+    findings.extend(lost.filter_map(|router| black_hole(domain, probe, trace, router)));
+    findings
+}
+
+fn circle(domain: &Domain, trace: &Trace, index: usize) -> Finding {
+    let last = trace.visits[index].router();
+    let earlier = trace.upstream(index).skip(1).map(|it| trace.visits[it].router());
+    let mut routers: Vec<_> = earlier.take_while(|&router| router != last).collect();
+    routers.push(last);
+    routers.reverse();
+    let names: Vec<_> = routers.iter().chain([&last]).map(|&it| domain.name(it)).collect();
+    let at = routers.into_iter().min().unwrap_or(last);
+    Finding {
+        kind: FaultKind::Loop,
+        at,
+        receiver: None,
+        text: format!("circles {}", names.join(" → ")),
+    }
+}
+
+/// `None`: the receiver is only farther than any TTL lasts, and no flow is for it.
+fn black_hole(
+    domain: &Domain,
+    probe: &Probe,
+    trace: &Trace,
+    receiver: RouterIndex,
+) -> Option<Finding> {
+    let name = domain.name(receiver);
+    let (at, text) = match last_seen(probe, trace, receiver) {
+        Some(visit)
+            if matches!(probe.purpose, Purpose::Hop) && visit.drops == [DropReason::TtlExpired] =>
+        {
+            return None;
+        }
+        Some(visit) => (visit.router(), cause(domain, visit)),
+        None => (receiver, "none of its bits leads there".to_owned()),
+    };
+    let text = format!("does not reach the receivers of {name}: {text}");
+    Some(Finding { kind: FaultKind::BlackHole, at, receiver: Some(receiver), text })
+}
+
+/// The visit that most likely lost the packet for `receiver`.
+fn last_seen<'a>(probe: &Probe, trace: &'a Trace, receiver: RouterIndex) -> Option<&'a Visit> {
+    let mut visits = trace.visits.iter();
+    let Some(&Some((table, bit))) = probe.receivers.get(&receiver) else {
+        let is_trouble =
+            |it: &DropReason| !matches!(it, DropReason::NoReceiver | DropReason::NoRoute);
+        let troubled =
+            |it: &&Visit| it.looped || !it.strangers.is_empty() || it.drops.iter().any(is_trouble);
+        return visits.clone().find(|it| it.router() == receiver).or_else(|| visits.find(troubled));
+    };
+    let entered =
+        |visit: &Visit| visit.lookups.iter().any(|it| it.0 == table && it.1.contains(bit));
+    let was_sent = |visit: &Visit| {
+        visit
+            .passage
+            .as_ref()
+            .is_some_and(|it| it.bits.contains(bit) && entered(&trace.visits[it.parent]))
+    };
+    visits.rfind(|visit| entered(visit) || was_sent(visit))
+}
+
+fn cause(domain: &Domain, visit: &Visit) -> String {
+    let node = &domain.nodes[visit.router()];
+    let name = &node.name;
+    // Probes are for no egress rule, so that reason is the last to blame.
+    let reason = visit.drops.iter().min_by_key(|&&reason| reason == DropReason::NoReceiver);
+    match (visit.strangers.first(), reason) {
+        _ if visit.looped => format!("it loops at {name}"),
+        (Some(&stranger), _) => {
+            format!(
+                "{name} sends it to {}, which no file has",
+                node.config().neighbors[stranger].address
+            )
+        }
+        (_, Some(reason)) => format!("{name} drops it ({})", reason.name()),
+        _ => format!("{name} does not deliver it"),
+    }
+}

@@ -1,0 +1,242 @@
+//! The packets that put a router's promises to the test, and who should get each.
+
+use std::collections::{BTreeMap, BTreeSet, HashMap};
+
+use bier::{Kind, TableKey};
+use bierd_config::{Config, EgressRule, IdSet, IngressRule, Receivers, Route, TePosition, TeTable};
+use ipnet::IpNet;
+
+use super::tables::Members;
+use crate::domain::{Arrival, Door, flow_frame, te_key};
+use crate::{Domain, RouterIndex};
+
+/// Enough to meet each of 64 equal-cost paths.
+const ENTROPIES: u32 = 1000;
+
+pub struct Probe {
+    /// The subject of a sentence about it.
+    pub name: String,
+    pub purpose: Purpose,
+    pub start: Arrival,
+    pub receivers: Wanted,
+}
+
+pub enum Purpose {
+    /// IP multicast for an ingress rule, which must leave the domain again.
+    Flow {
+        rule: usize,
+        /// The BFR-ids in the rule that no router has.
+        unknown: IdSet,
+    },
+    /// A BIER packet that takes one route, or a BIER-TE packet for one protected position.
+    Hop,
+}
+
+pub fn from(
+    domain: &Domain,
+    members: &Members,
+    wishes: &Wishes,
+    router: RouterIndex,
+) -> Vec<Probe> {
+    let (maker, config) = (Maker { domain, members, router }, domain.nodes[router].config());
+    let mut probes: Vec<_> =
+        (0..config.ingress.len()).filter_map(|it| maker.flow(it, wishes)).collect();
+    for sub_domain in &config.sub_domains {
+        probes.extend(sub_domain.routes.iter().flat_map(|route| maker.route(sub_domain.id, route)));
+    }
+    for table in &config.te_tables {
+        let protected = table.positions.iter().filter(|it| !it.frr.is_empty());
+        probes.extend(protected.filter_map(|position| maker.position(table, position)));
+    }
+    probes
+}
+
+/// The routers whose egress rules name one group in one sub-domain, and that no ingress rule for
+/// it serves. They are owed the packets of each such rule all the same.
+#[derive(Default)]
+pub struct Wishes(HashMap<(RouterIndex, usize), Vec<RouterIndex>>);
+
+impl Wishes {
+    pub fn new(domain: &Domain, members: &Members) -> Self {
+        let mut by_group: HashMap<_, Vec<_>> = HashMap::new();
+        for (router, node) in domain.nodes.iter().enumerate() {
+            for (index, rule) in node.config().ingress.iter().enumerate() {
+                let receivers = Maker { domain, members, router }.receivers(rule);
+                by_group
+                    .entry((rule.group, rule.sub_domain))
+                    .or_default()
+                    .push((router, index, receivers));
+            }
+        }
+        let mut wishes = Self::default();
+        for (router, node) in domain.nodes.iter().enumerate() {
+            for wish in &node.config().egress {
+                let is_one = |group: &IpNet| group.prefix_len() == group.max_prefix_len();
+                let flows =
+                    wish.group.filter(is_one).zip(wish.sub_domain).and_then(|it| by_group.get(&it));
+                let fitting = flows.into_iter().flatten().filter(|(from, index, _)| {
+                    *from != router && fits(wish, domain.nodes[*from].config(), *index)
+                });
+                if !fitting.clone().any(|(.., receivers)| receivers.contains_key(&router)) {
+                    fitting.for_each(|&(from, index, _)| {
+                        wishes.0.entry((from, index)).or_default().push(router)
+                    });
+                }
+            }
+        }
+        wishes
+    }
+}
+
+fn fits(wish: &EgressRule, sender: &Config, rule: usize) -> bool {
+    let rule = &sender.ingress[rule];
+    let bfir_id = sender.sub_domain(rule.sub_domain).and_then(|it| it.bfr_id).unwrap_or(0);
+    (wish.source.is_none() || wish.source == rule.source)
+        && wish.bfir_id.is_none_or(|id| id == bfir_id)
+        && wish.upstream_label == rule.upstream_label
+}
+
+struct Maker<'a> {
+    domain: &'a Domain,
+    members: &'a Members,
+    router: RouterIndex,
+}
+
+/// Each router that should get a packet once. For BIER, with its table and its position there.
+pub type Wanted = BTreeMap<RouterIndex, Option<(TableKey, u16)>>;
+
+impl Maker<'_> {
+    fn config(&self) -> &Config {
+        self.domain.nodes[self.router].config()
+    }
+
+    fn flow(&self, index: usize, wishes: &Wishes) -> Option<Probe> {
+        let (config, rule) = (self.config(), &self.config().ingress[index]);
+        let (frame, group) = flow_frame(config, rule)?;
+        let mut receivers = self.receivers(rule);
+        receivers.extend(
+            wishes.0.get(&(self.router, index)).into_iter().flatten().map(|&it| (it, None)),
+        );
+        // The packet never leaves by the interface that it came from, which may be the only one.
+        receivers.remove(&self.router);
+        let unknown = match &rule.receivers {
+            Receivers::Bier(ids) => ids.difference(&self.members.among(rule.sub_domain, ids)),
+            Receivers::Te { .. } => IdSet::default(),
+        };
+        Some(Probe {
+            name: format!("{group} from {}", self.domain.name(self.router)),
+            purpose: Purpose::Flow { rule: index, unknown },
+            start: Arrival {
+                router: self.router,
+                port: config.interfaces[rule.interface].port,
+                frame,
+            },
+            receivers,
+        })
+    }
+
+    fn receivers(&self, rule: &IngressRule) -> Wanted {
+        match &rule.receivers {
+            Receivers::Te { table, bits } => {
+                self.te_receivers(&self.config().te_tables[*table], bits)
+            }
+            Receivers::Bier(ids) => {
+                let bsl = self.config().sub_domain(rule.sub_domain).and_then(|it| it.bsl);
+                bsl.map(|bsl| self.bier_receivers(rule.sub_domain, bsl, ids)).unwrap_or_default()
+            }
+        }
+    }
+
+    fn bier_receivers(&self, sub_domain: u8, bsl: bierd_config::Bsl, ids: &IdSet) -> Wanted {
+        let receiver = |id| {
+            let (si, position) = bsl.locate(id)?;
+            let table = TableKey { kind: Kind::Bier, sub_domain, bsl, si };
+            Some((self.members.owner(sub_domain, id)?, Some((table, position))))
+        };
+        ids.iter().filter_map(receiver).collect()
+    }
+
+    /// Who delivers on a position of `bits`. Where several routers share one, as leaves do, only
+    /// those that another position leads to.
+    fn te_receivers(&self, like: &TeTable, bits: &IdSet) -> Wanted {
+        let mut deliverers: BTreeMap<u16, Vec<RouterIndex>> = BTreeMap::new();
+        let mut led_to = BTreeSet::new();
+        for (router, node) in self.domain.nodes.iter().enumerate() {
+            for position in
+                node.te_table(te_key(like)).into_iter().flat_map(|it| it.positions_in(bits))
+            {
+                led_to.extend(self.peers(router, position));
+                if position.local_decap {
+                    deliverers.entry(position.position).or_default().push(router);
+                }
+            }
+        }
+        let meant = deliverers
+            .values()
+            .flat_map(|all| all.iter().filter(|it| all.len() == 1 || led_to.contains(it)));
+        meant.map(|&router| (router, None)).collect()
+    }
+
+    fn peers(&self, router: RouterIndex, position: &TePosition) -> Vec<RouterIndex> {
+        let peer = |it: &bierd_config::TeHop| {
+            self.domain.router_behind(router, it.hop.neighbor, *it.links.first()?)
+        };
+        position.hops.iter().filter_map(peer).collect()
+    }
+
+    /// Tries entropies until each BFR-id of the route has been sent by it.
+    fn route(&self, sub_domain: u8, route: &Route) -> Vec<Probe> {
+        let Route { bsl, si, .. } = *route;
+        let door = &self.domain.nodes[self.router].door;
+        let start = |bits: &IdSet, entropy| {
+            let frame = door.bier_frame((sub_domain, bsl, si), bits, entropy);
+            Arrival { router: self.router, port: door.port, frame }
+        };
+        let ids = self.members.among(sub_domain, &route.bits.bfr_ids(bsl, si));
+        let mut untried: IdSet = ids.positions(bsl).map(|(_, positions)| positions).collect();
+        let mut probes = Vec::new();
+        for attempt in 0..ENTROPIES {
+            if untried.is_empty() {
+                break;
+            }
+            // Each router's probes differ, so that together they mix the later routers' choices.
+            let entropy = (self.router as u32 * ENTROPIES + attempt) & 0xf_ffff;
+            let bits = self.domain.bits_sent_by(start(&untried, entropy), route.hop);
+            if !bits.is_empty() {
+                untried = untried.difference(&bits);
+                probes.push(Probe {
+                    name: format!("BIER from {}", self.domain.name(self.router)),
+                    purpose: Purpose::Hop,
+                    start: start(&bits, entropy),
+                    receivers: self.bier_receivers(sub_domain, bsl, &bits.bfr_ids(bsl, si)),
+                });
+            }
+        }
+        probes
+    }
+
+    /// A tree of one hop, so that a backup is tried even where no flow needs it yet.
+    fn position(&self, table: &TeTable, position: &TePosition) -> Option<Probe> {
+        let [peer] = self.peers(self.router, position)[..] else { return None };
+        let theirs = self.domain.nodes[peer].te_table(te_key(table))?;
+        let only_theirs =
+            |it: &&TePosition| it.hops.is_empty() && table.position(it.position).is_none();
+        let delivery = theirs.positions.iter().filter(only_theirs).find(|it| it.local_decap)?;
+        let bits = [position.position, delivery.position].into_iter().collect();
+        let frame = Door::te_frame(self.config(), table, &bits)?;
+        Some(Probe {
+            name: format!(
+                "BIER-TE position {} of {}",
+                position.position,
+                self.domain.name(self.router)
+            ),
+            purpose: Purpose::Hop,
+            start: Arrival {
+                router: self.router,
+                port: self.domain.nodes[self.router].door.port,
+                frame,
+            },
+            receivers: [(peer, None)].into(),
+        })
+    }
+}

@@ -1,0 +1,147 @@
+//! What shows without a packet: whether neighbours agree on BIFT-ids and BFR-ids.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use bier::{Kind, TableKey};
+use bierd_config::{Config, Hop, IdSet};
+
+use super::{Fault, FaultKind, Verdict};
+use crate::domain::te_key;
+use crate::{Domain, RouterIndex};
+
+/// Who has each BFR-id, by sub-domain.
+#[derive(Default)]
+pub struct Members {
+    owners: BTreeMap<(u8, u16), RouterIndex>,
+    ids: BTreeMap<u8, IdSet>,
+}
+
+impl Members {
+    pub fn owner(&self, sub_domain: u8, id: u16) -> Option<RouterIndex> {
+        self.owners.get(&(sub_domain, id)).copied()
+    }
+
+    /// Those of `ids` that a router has.
+    pub fn among(&self, sub_domain: u8, ids: &IdSet) -> IdSet {
+        self.ids.get(&sub_domain).map(|all| ids.intersection(all)).unwrap_or_default()
+    }
+}
+
+pub fn review(domain: &Domain, verdict: &mut Verdict) -> Members {
+    let members = members(domain, verdict);
+    for router in 0..domain.nodes.len() {
+        review_hops(domain, router, verdict);
+        review_reach(domain, router, &members, verdict);
+    }
+    members
+}
+
+fn members(domain: &Domain, verdict: &mut Verdict) -> Members {
+    let mut members = Members::default();
+    for (router, node) in domain.nodes.iter().enumerate() {
+        let ids = node.config().sub_domains.iter().filter_map(|it| Some((it.id, it.bfr_id?)));
+        for (sub_domain, id) in ids {
+            let owner = *members.owners.entry((sub_domain, id)).or_insert(router);
+            if owner != router {
+                let text = format!(
+                    "{} and {} both have {id} in sub-domain {sub_domain}",
+                    domain.name(owner),
+                    node.name
+                );
+                verdict.faults.push(Fault { kind: FaultKind::SharedBfrId, failure: None, text });
+            }
+        }
+    }
+    for &(sub_domain, _) in members.owners.keys() {
+        let ids = members.owners.range((sub_domain, 0)..=(sub_domain, u16::MAX));
+        members.ids.entry(sub_domain).or_insert_with(|| ids.map(|(key, _)| key.1).collect());
+    }
+    members
+}
+
+/// Each hop of a router, with the table that its copies come from.
+fn hops(config: &Config) -> BTreeSet<(Hop, TableKey)> {
+    let bier = config.sub_domains.iter().flat_map(|it| {
+        let key = |bsl, si| TableKey { kind: Kind::Bier, sub_domain: it.id, bsl, si };
+        it.routes.iter().map(move |route| (route.hop, key(route.bsl, route.si)))
+    });
+    let te = config.te_tables.iter().flat_map(|it| {
+        let key = te_key(it);
+        it.positions.iter().flat_map(|it| &it.hops).map(move |it| (it.hop, key))
+    });
+    bier.chain(te).collect()
+}
+
+/// The table that a copy selects at the router that gets it.
+fn table_of(config: &Config, hop: Hop) -> Option<TableKey> {
+    let mut bier = config.sub_domains.iter().flat_map(|sub_domain| {
+        let ours = sub_domain.in_bift_ids.iter().filter(|it| it.encapsulation == hop.encapsulation);
+        ours.filter_map(|ids| {
+            let si = hop
+                .bift_id
+                .checked_sub(ids.base)?
+                .try_into()
+                .ok()
+                .filter(|&si| si <= ids.max_si)?;
+            Some(TableKey { kind: Kind::Bier, sub_domain: sub_domain.id, bsl: ids.bsl, si })
+        })
+    });
+    let te = config
+        .te_tables
+        .iter()
+        .find(|it| (it.encapsulation, it.bift_id) == (hop.encapsulation, hop.bift_id));
+    bier.next().or(te.map(te_key))
+}
+
+fn review_hops(domain: &Domain, router: RouterIndex, verdict: &mut Verdict) {
+    let (name, config) = (domain.name(router), domain.nodes[router].config());
+    let mut strangers = BTreeSet::new();
+    for (hop, ours) in hops(config) {
+        let neighbor = &config.neighbors[hop.neighbor];
+        let Some(peer) =
+            neighbor.links.iter().find_map(|&it| domain.router_behind(router, hop.neighbor, it))
+        else {
+            strangers.insert(neighbor.address);
+            continue;
+        };
+        let theirs = table_of(domain.nodes[peer].config(), hop);
+        if theirs != Some(ours) {
+            let meaning = theirs
+                .map_or("has no such table".into(), |it| format!("takes it for {}", describe(it)));
+            let text = format!(
+                "{name} sends {} to {} as {} {}, which {meaning}",
+                describe(ours),
+                domain.name(peer),
+                hop.encapsulation,
+                hop.bift_id
+            );
+            verdict.faults.push(Fault { kind: FaultKind::MismatchedBiftId, failure: None, text });
+        }
+    }
+    let unknown = |address| format!("no file has the address {address}, a neighbor of {name}");
+    verdict.warnings.extend(strangers.into_iter().map(unknown));
+}
+
+fn describe(key: TableKey) -> String {
+    let kind = if key.kind == Kind::Te { "BIER-TE" } else { "BIER" };
+    format!("{kind} sub-domain {}, length {}, set {}", key.sub_domain, key.bsl, key.si)
+}
+
+fn review_reach(domain: &Domain, router: RouterIndex, members: &Members, verdict: &mut Verdict) {
+    let sub_domains = domain.nodes[router].config().sub_domains.iter();
+    for sub_domain in sub_domains.filter(|it| !it.routes.is_empty()) {
+        let served: IdSet = sub_domain
+            .routes
+            .iter()
+            .flat_map(|it| it.bfr_ids().iter().collect::<Vec<_>>())
+            .chain(sub_domain.bfr_id)
+            .collect();
+        let missing = members.ids.get(&sub_domain.id).map(|all| all.difference(&served));
+        if let Some(missing) = missing.filter(|it| !it.is_empty()) {
+            let (name, id) = (domain.name(router), sub_domain.id);
+            verdict
+                .warnings
+                .push(format!("{name} has no route to BFR-id {missing} in sub-domain {id}"));
+        }
+    }
+}
