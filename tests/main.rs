@@ -5,8 +5,10 @@
 mod support;
 
 mod doctor;
+mod lab;
 mod lifecycle;
 mod limits;
+mod planning;
 mod protection;
 mod survival;
 mod systemd;

@@ -10,6 +10,7 @@ mod cpus;
 mod daemon;
 mod dataplane;
 mod doctor;
+mod lab;
 mod logging;
 mod management;
 mod netlink;

@@ -15,8 +15,11 @@ use super::{End, RouterIndex};
 pub(super) struct Hardware {
     addresses: HashSet<IpAddr>,
     /// A device carries one untagged link, or VLANs. Those share its MAC address.
-    devices: HashMap<(RouterIndex, Option<String>), (HashSet<Option<u16>>, Option<Mac>)>,
+    devices: HashMap<(RouterIndex, Option<String>), (Vlans, Option<Mac>)>,
 }
+
+/// `None` stands for the untagged link.
+type Vlans = HashSet<Option<u16>>;
 
 impl Reader<'_> {
     pub(super) fn lan(&mut self, value: Value, router: RouterIndex) -> End {

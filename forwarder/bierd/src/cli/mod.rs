@@ -4,7 +4,10 @@ mod bench;
 mod capture;
 mod check;
 mod doctor;
+mod draw;
+mod lab;
 mod output;
+mod plan;
 mod reload;
 mod replay;
 mod run;
@@ -12,6 +15,7 @@ mod service;
 mod show;
 mod trace;
 mod traffic;
+mod verify;
 
 use std::path::Path;
 use std::process::ExitCode;
@@ -55,6 +59,14 @@ enum Command {
     Drain(service::Args),
     /// Put a drained interface or neighbour back in service
     Undrain(service::Args),
+    /// Write every router's configuration from a topology
+    Plan(plan::Args),
+    /// Look for loops, duplicates and black holes in a domain, also with each link and router down
+    Verify(verify::Args),
+    /// Draw a domain as SVG, with a flow's tree and its detour round a failure
+    Draw(draw::Args),
+    /// Run a topology in network namespaces
+    Lab(lab::Args),
     /// Measure the forwarding rate of one core
     Bench(bench::Args),
     /// Send test traffic, and count what comes back
@@ -77,6 +89,10 @@ pub fn main() -> ExitCode {
         Command::Capture(args) => capture::run(args),
         Command::Drain(args) => service::run(args, false),
         Command::Undrain(args) => service::run(args, true),
+        Command::Plan(args) => plan::run(&args),
+        Command::Verify(args) => verify::run(&args),
+        Command::Draw(args) => draw::run(args),
+        Command::Lab(args) => lab::run(args),
         Command::Bench(args) => bench::run(&args),
         Command::Traffic(args) => traffic::run(&args),
     })

@@ -1,0 +1,87 @@
+//! `bierd plan`.
+
+use std::path::{Path, PathBuf};
+
+use anyhow::{Result, anyhow};
+use bierd_planner::{Directory, Error, Plan, Topology, count};
+use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
+
+use super::output;
+
+/// The rest of a long list is in a file, or behind an option.
+pub const LINES_SHOWN: usize = 12;
+
+#[derive(clap::Args)]
+pub struct Args {
+    /// The topology, in TOML, GraphML or GML
+    topology: PathBuf,
+    /// Where ROUTER.toml goes for each router; the ids and bits of an earlier plan there are kept
+    #[arg(long, value_name = "DIR")]
+    out: PathBuf,
+}
+
+pub fn run(args: &Args) -> Result<()> {
+    let topology = load_topology(&args.topology)?;
+    let directory = Directory::open(&args.out).map_err(explain)?;
+    let plan = make_plan(&topology, Some(&directory))?;
+    let written = directory.write(&plan).map_err(explain)?;
+    for path in &written.set_aside {
+        output::remark(&format!(
+            "warning: a planned file was edited; it is now {}",
+            path.display()
+        ));
+    }
+    output::print(&plan.summary)?;
+    if plan.unprotected.is_empty() {
+        output::print("\nEvery route is protected against the failure of its link.")?;
+    } else {
+        output::print("\nUnprotected, should the link fail:")?;
+        list(&plan.unprotected, LINES_SHOWN, &format!("in {}", written.unprotected.display()))?;
+    }
+    let (files, changed) = (count(plan.files.len(), "configuration"), written.changed);
+    output::print(format_args!("\n{files} in {}, {changed} new or changed", args.out.display()))?;
+    written
+        .removed
+        .iter()
+        .try_for_each(|it| output::print(format_args!("removed {}", it.display())))
+}
+
+/// Reads a topology, and shows its warnings.
+pub fn load_topology(path: &Path) -> Result<Topology> {
+    let topology = Topology::load(path)?;
+    topology.warnings.iter().for_each(output::report);
+    Ok(topology)
+}
+
+pub fn make_plan(topology: &Topology, earlier: Option<&Directory>) -> Result<Plan> {
+    let bar = progress("planning", topology.routers.len())?;
+    let plan = bierd_planner::plan(topology, earlier, &|| bar.inc(1))?;
+    drop(bar);
+    output::report(&plan.warnings);
+    Ok(plan)
+}
+
+/// A bar that counts routers on a terminal, and vanishes when it is dropped.
+pub fn progress(doing: &'static str, routers: usize) -> Result<ProgressBar> {
+    let style = ProgressStyle::with_template("{msg} {bar:40} {pos}/{len} routers")?;
+    let bar = ProgressBar::new(routers as u64).with_style(style).with_message(doing);
+    bar.tick();
+    Ok(bar.with_finish(ProgressFinish::AndClear))
+}
+
+/// The first `most` lines, indented, and where the rest are.
+pub fn list(lines: &[String], most: usize, rest: &str) -> Result<()> {
+    lines.iter().take(most).try_for_each(|line| output::print(format_args!("  {line}")))?;
+    match lines.len().saturating_sub(most) {
+        0 => Ok(()),
+        more => output::print(format_args!("  and {more} more, {rest}")),
+    }
+}
+
+/// Shows the reports in an error as any configuration's are shown.
+pub fn explain(error: Error) -> anyhow::Error {
+    let Error::Invalid(mut reports) = error else { return error.into() };
+    let last = reports.pop();
+    reports.iter().for_each(output::report);
+    last.map_or_else(|| anyhow!("a file is invalid"), Into::into)
+}

@@ -1,0 +1,64 @@
+//! `bierd verify`.
+
+use std::path::PathBuf;
+
+use anyhow::{Result, bail};
+use bierd_planner::{Domain, Fault, Gap, count, some_of};
+
+use super::output;
+use super::plan::{LINES_SHOWN, explain, list, progress};
+
+#[derive(clap::Args)]
+pub struct Args {
+    /// A directory with ROUTER.toml for each router, or a topology to plan first
+    #[arg(value_name = "DIR")]
+    domain: PathBuf,
+    /// List every fault and every unprotected failure, however many
+    #[arg(long)]
+    all: bool,
+}
+
+pub fn run(args: &Args) -> Result<()> {
+    let mut domain = Domain::load(&args.domain).map_err(explain)?;
+    let bar = progress("verifying", domain.names().len())?;
+    let verdict = bierd_planner::verify(&mut domain, &|| bar.inc(1));
+    drop(bar);
+    let most = if args.all { usize::MAX } else { LINES_SHOWN };
+    verdict.warnings.iter().take(most).for_each(|it| output::remark(&format!("warning: {it}")));
+    if verdict.warnings.len() > most {
+        output::remark(&format!("and {} more warnings, with --all", verdict.warnings.len() - most));
+    }
+    output::print(format_args!(
+        "{}, {} and {}: {} forwarded, with nothing down and with each link and router down",
+        count(verdict.routers, "router"),
+        count(verdict.links, "link"),
+        count(verdict.flows, "flow"),
+        count(verdict.frames, "frame"),
+    ))?;
+    let gap = |gap: &Gap| format!("{}: {}", domain.describe(gap.failure), gap.text);
+    let fault = |fault: &Fault| match fault.failure {
+        Some(failure) => {
+            format!("{}, with {} down: {}", fault.kind, domain.describe(failure), fault.text)
+        }
+        None => format!("{}: {}", fault.kind, fault.text),
+    };
+    let mut gaps: Vec<_> = verdict.gaps.iter().map(gap).collect();
+    if !verdict.circling.is_empty() {
+        let routers = some_of(verdict.circling.iter().map(String::as_str));
+        gaps.push(format!(
+            "router {routers}: only its own copies are lost, and circle until their TTL ends"
+        ));
+    }
+    let faults = verdict.faults.iter().map(fault).collect();
+    for (heading, lines) in [("Failures that no backup claims to cover", gaps), ("Faults", faults)]
+    {
+        if !lines.is_empty() {
+            output::print(format_args!("\n{heading}:"))?;
+            list(&lines, most, "with --all")?;
+        }
+    }
+    if !verdict.faults.is_empty() {
+        bail!("the domain has {}", count(verdict.faults.len(), "fault"));
+    }
+    output::print("\nNo faults.")
+}

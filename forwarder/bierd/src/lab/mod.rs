@@ -1,0 +1,111 @@
+//! A planned domain as real processes in network namespaces.
+//!
+//! Whatever a lab is about to make is first written down in its folder, so that `down` can remove
+//! it all, and nothing else, however `up` ended.
+
+mod failures;
+mod folder;
+mod metrics;
+mod namespace;
+mod process;
+mod start;
+mod stream;
+
+use std::net::IpAddr;
+use std::time::{Duration, Instant};
+
+use anyhow::{Result, bail};
+use bierd_planner::RouterIndex;
+use ipnet::IpNet;
+use serde::{Deserialize, Serialize};
+
+pub use self::folder::{Folder, parse_name};
+pub use self::metrics::Metrics;
+use self::process::Process;
+pub use self::start::up;
+pub use self::stream::{Reception, Stream};
+
+/// Generous, because many routers may share few CPUs.
+const PATIENCE: Duration = Duration::from_secs(60);
+
+#[derive(Default, Serialize, Deserialize)]
+pub struct Lab {
+    pub routers: Vec<Router>,
+    pub links: Vec<[End; 2]>,
+    pub flows: Vec<Flow>,
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct Router {
+    pub name: String,
+    pub bfr_id: u16,
+    pub namespace: String,
+    pub host_namespace: String,
+    process: Option<Process>,
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct End {
+    pub router: RouterIndex,
+    interface: String,
+    device: String,
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct Flow {
+    groups: IpNet,
+    /// The one of them to send to.
+    pub group: IpAddr,
+    source: Option<IpAddr>,
+    pub from: RouterIndex,
+    to: Vec<RouterIndex>,
+    pub te: bool,
+}
+
+impl Lab {
+    pub fn link_name(&self, link: usize) -> String {
+        let [one, other] = self.links[link].each_ref().map(|end| &self.routers[end.router].name);
+        format!("{one} – {other}")
+    }
+
+    /// Those that cover `group`, or all.
+    pub fn flows_of(&self, group: Option<IpAddr>) -> Result<Vec<&Flow>> {
+        let covers = |flow: &&Flow| group.is_none_or(|group| flow.groups.contains(&group));
+        let flows: Vec<_> = self.flows.iter().filter(covers).collect();
+        match self.flows.first() {
+            None => bail!("the topology has no [[flow]] to send"),
+            Some(first) if flows.is_empty() => bail!("no flow has that group; try {}", first.group),
+            Some(_) => Ok(flows),
+        }
+    }
+
+    fn namespaces(&self) -> impl Iterator<Item = &str> {
+        self.routers.iter().flat_map(|it| [it.namespace.as_str(), &it.host_namespace])
+    }
+
+    /// Goes on after an error, and returns the first.
+    fn dismantle(&self) -> Result<()> {
+        let stopped = process::stop_all(self.routers.iter().filter_map(|router| router.process));
+        let removed: Vec<_> = self.namespaces().map(namespace::remove).collect();
+        stopped.and(removed.into_iter().collect())
+    }
+}
+
+/// False if there was no lab.
+pub fn down(folder: &Folder) -> Result<bool> {
+    let Some(_lock) = folder.lock()? else { return Ok(false) };
+    folder.read()?.unwrap_or_default().dismantle()?;
+    folder.remove().map(|()| true)
+}
+
+/// False if `condition` did not come true in time.
+fn wait_until(patience: Duration, mut condition: impl FnMut() -> Result<bool>) -> Result<bool> {
+    let start = Instant::now();
+    while !condition()? {
+        if start.elapsed() > patience {
+            return Ok(false);
+        }
+        std::thread::sleep(Duration::from_millis(20));
+    }
+    Ok(true)
+}

@@ -1,0 +1,66 @@
+//! Processes that outlive the command that started them.
+
+use std::time::Duration;
+
+use anyhow::{Result, ensure};
+use rustix::process::{Pid, Signal, kill_process};
+use serde::{Deserialize, Serialize};
+
+use super::wait_until;
+
+const GRACE: Duration = Duration::from_secs(10);
+
+/// An id alone might by now be another process's, so its starting time goes with it.
+#[derive(Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Process {
+    id: u32,
+    started: u64,
+}
+
+impl Process {
+    /// `None`: it has ended.
+    pub fn with_id(id: u32) -> Option<Self> {
+        // After the name, which may hold anything, come the fields of proc(5) from the third on.
+        let stat = std::fs::read_to_string(format!("/proc/{id}/stat")).ok()?;
+        let mut fields = stat.rsplit_once(')')?.1.split_whitespace();
+        let (state, started) = (fields.next()?, fields.nth(18)?.parse().ok()?);
+        (state != "Z").then_some(Self { id, started })
+    }
+
+    pub fn is_running(self) -> bool {
+        Self::with_id(self.id) == Some(self)
+    }
+
+    fn signal(self, signal: Signal) {
+        if let Some(id) =
+            self.id.try_into().ok().and_then(Pid::from_raw).filter(|_| self.is_running())
+        {
+            // It may end by itself at any moment; whether it has is checked afterwards.
+            let _ = kill_process(id, signal);
+        }
+    }
+}
+
+pub fn stop_all(processes: impl Iterator<Item = Process> + Clone) -> Result<()> {
+    let stop_with = |signal| {
+        processes.clone().for_each(|process| process.signal(signal));
+        wait_until(GRACE, || Ok(!processes.clone().any(Process::is_running)))
+    };
+    ensure!(stop_with(Signal::TERM)? || stop_with(Signal::KILL)?, "a router does not stop");
+    Ok(())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_process_that_only_has_the_same_id_is_left_alone() {
+        let mut child = std::process::Command::new("sleep").arg("60").spawn().unwrap();
+        let process = Process::with_id(child.id()).unwrap();
+        stop_all([Process { started: process.started - 1, ..process }].into_iter()).unwrap();
+        assert!(process.is_running());
+        stop_all([process].into_iter()).unwrap();
+        assert!(!child.wait().unwrap().success());
+    }
+}

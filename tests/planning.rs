@@ -1,0 +1,129 @@
+//! `bierd plan`, `verify` and `draw`.
+
+use std::collections::BTreeMap;
+
+use bierd_config::Config;
+
+use crate::support::{Scratch, bierd, frames, pcap};
+
+pub const EUROPE: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/../../planner/examples/europe.toml");
+
+/// With the plan in `plan`.
+fn planned() -> Scratch {
+    let scratch = Scratch::new();
+    bierd(["plan", EUROPE, "--out", &scratch.path("plan")]).succeeds().prints("9 configurations");
+    scratch
+}
+
+fn routers(scratch: &Scratch) -> BTreeMap<String, Config> {
+    let paths = std::fs::read_dir(scratch.path("plan")).unwrap().map(|entry| entry.unwrap().path());
+    let load = |path: std::path::PathBuf| {
+        let name = path.file_name()?.to_str()?.strip_suffix(".toml")?.to_owned();
+        Some((name, bierd_config::load(&path).unwrap().config))
+    };
+    paths.filter_map(load).collect()
+}
+
+#[test]
+fn every_planned_file_passes_check_without_a_warning() {
+    let scratch = planned();
+    let routers = routers(&scratch);
+    assert_eq!(routers.len(), 9);
+    for name in routers.keys() {
+        assert_eq!(
+            bierd(["check", &scratch.path(&format!("plan/{name}.toml"))]).succeeds().stderr,
+            ""
+        );
+    }
+}
+
+/// Passes each router's captures on to the next, and returns who delivered how many frames.
+fn replay_domain(
+    scratch: &Scratch,
+    from: &str,
+    group: &str,
+    cut: [&str; 2],
+) -> Vec<(String, usize)> {
+    let routers = routers(scratch);
+    let packet = frames::udp("192.0.2.9", group, 5004, b"planned");
+    let first = frames::multicast(frames::mac("02:00:00:00:00:09"), &packet);
+    let mut due = vec![(from.to_owned(), "lan".to_owned(), vec![first])];
+    let mut delivered = BTreeMap::new();
+    while let Some((name, interface, input)) = due.pop() {
+        let run = Scratch::new();
+        let input = format!("--in={interface}={}", run.write("in.pcap", pcap::encode(&input)));
+        let down = cut.iter().find(|&&it| it != name).filter(|_| cut.contains(&name.as_str()));
+        let config = scratch.path(&format!("plan/{name}.toml"));
+        let arguments = ["replay".into(), config, input, format!("--out={}", run.path("out"))];
+        bierd(arguments.into_iter().chain(down.map(|peer| format!("--down=to-{peer}")))).succeeds();
+        for interface in &routers[&name].interfaces {
+            let sent = pcap::read(run.path(&format!("out/{}.pcap", interface.name)));
+            match interface.name.strip_prefix("to-") {
+                _ if sent.is_empty() => {}
+                Some(peer) => due.push((peer.to_owned(), format!("to-{name}"), sent)),
+                None => *delivered.entry(name.clone()).or_default() += sent.len(),
+            }
+        }
+    }
+    delivered.into_iter().collect()
+}
+
+#[test]
+fn replayed_router_by_router_each_receiver_gets_one_copy_round_a_failed_link() {
+    let scratch = planned();
+    let once = |names: &[&str]| names.iter().map(|&it| (it.to_owned(), 1)).collect::<Vec<_>>();
+    let by_bier = replay_domain(&scratch, "dub", "232.1.1.1", ["ams", "fra"]);
+    assert_eq!(by_bier, once(&["ber", "fra", "mad", "mil", "vie"]));
+    assert_eq!(
+        replay_domain(&scratch, "lon", "232.1.1.2", ["lon", "ams"]),
+        once(&["ber", "mad", "vie"])
+    );
+}
+
+#[test]
+fn a_mistake_in_the_topology_is_shown_and_nothing_is_written() {
+    let scratch = Scratch::new();
+    let topology = scratch.write("net.toml", "[[router]]\nnmae = \"ams\"\n");
+    let outcome = bierd(["plan", &topology, "--out", &scratch.path("plan")]);
+    outcome.exits(1).says("net.toml:2:1").says("did you mean `name`?");
+    assert!(!scratch.root().join("plan").exists());
+    bierd(["plan", &topology]).exits(2);
+    bierd(["plan", EUROPE, "--out", &topology]).exits(1).says("net.toml");
+}
+
+#[test]
+fn what_stays_unprotected_is_listed_and_is_no_fault() {
+    let scratch = Scratch::new();
+    let topology = scratch
+        .write("net.gml", "graph [ node [ id 1 ] node [ id 2 ] edge [ source 1 target 2 ] ]");
+    bierd(["plan", &topology, "--out", &scratch.path("plan")])
+        .succeeds()
+        .prints("1 → 2: BIER to 2");
+    assert!(scratch.read("plan/unprotected.txt").contains("2 → 1: BIER to 1"));
+    bierd(["verify", &scratch.path("plan")]).succeeds().prints("link 1 – 2: 1 loses 2; 2 loses 1");
+}
+
+#[test]
+fn verify_exits_1_on_a_fault_an_invalid_file_or_no_file() {
+    let scratch = planned();
+    let (plan, sound) = (scratch.path("plan"), scratch.read("plan/fra.toml"));
+    bierd(["verify", &plan]).succeeds().prints("No faults.");
+    scratch
+        .write("plan/fra.toml", sound.replace("in-bift-id-base = 1000", "in-bift-id-base = 1001"));
+    bierd(["verify", &plan]).exits(1).prints("mismatched BIFT-id: ams sends").says("faults");
+    scratch.write("plan/fra.toml", sound.replace("bfr-prefix", "bfr-perfix"));
+    bierd(["verify", &plan]).exits(1).says("fra.toml:");
+    bierd(["verify", &scratch.path("")]).exits(1).says("has no configuration");
+}
+
+#[test]
+fn a_plan_and_its_topology_give_the_same_picture() {
+    let scratch = planned();
+    let scene = ["--flow", "232.1.1.2", "--fail", "ams"];
+    let svg = bierd(["draw", EUROPE].into_iter().chain(scene)).succeeds();
+    let svg = svg.prints("232.1.1.2 from lon, with router ams down");
+    let to_file = ["draw", &scratch.path("plan"), "--out", &scratch.path("plan.svg")];
+    bierd(to_file.into_iter().chain(scene)).succeeds();
+    assert_eq!(scratch.read("plan.svg"), svg.stdout);
+    bierd(["draw", EUROPE, "--fail", "ams", "far"]).exits(1).says("did you mean");
+}
