@@ -6,6 +6,7 @@ mod check;
 mod doctor;
 mod draw;
 mod lab;
+mod manual;
 mod output;
 mod plan;
 mod reload;
@@ -71,6 +72,10 @@ enum Command {
     Bench(bench::Args),
     /// Send test traffic, and count what comes back
     Traffic(Box<traffic::Args>),
+    /// Print completions for a shell
+    Completions(manual::CompletionsArgs),
+    /// Write the man pages
+    Man(manual::ManArgs),
 }
 
 pub fn main() -> ExitCode {
@@ -95,6 +100,8 @@ pub fn main() -> ExitCode {
         Command::Lab(args) => lab::run(args),
         Command::Bench(args) => bench::run(&args),
         Command::Traffic(args) => traffic::run(&args),
+        Command::Completions(args) => manual::completions(&args),
+        Command::Man(args) => manual::man(&args),
     })
 }
 
