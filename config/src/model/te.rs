@@ -50,6 +50,8 @@ pub struct TePosition {
     pub hops: Vec<TeHop>,
     /// Whether each hop gets a copy (`lan`, `spoke`), or one that is chosen by entropy.
     pub replicate: bool,
+    /// The `adj-type` of each interface that lists it in `te-adj`.
+    pub adj_types: Vec<&'static str>,
     /// Its own `te-frr` row, then the downstream rows. Empty: it is not protected.
     pub frr: Vec<FrrRow>,
 }

@@ -1,33 +1,33 @@
-//! `bier-te.te-adj`: which positions replicate, and where the forwarding items say otherwise.
+//! `bier-te.te-adj`: the positions' types, and where the forwarding items say otherwise.
 
-use std::collections::HashSet;
+use std::collections::{BTreeSet, HashMap};
 
 use super::Resolver;
 use crate::document::Node;
 use crate::report::brief;
 use crate::{Bsl, Config, Notice, TePosition};
 
-/// Sub-domain, set and position of each `lan` and `spoke` adjacency.
-pub(super) type Replicated = HashSet<(u8, u8, u16)>;
+/// The `adj-type`s of each sub-domain, set and position.
+pub(super) type AdjTypes = HashMap<(u8, u8, u16), BTreeSet<&'static str>>;
 
 impl<'a> Resolver<'a> {
     fn adjacent_interfaces(&self) -> impl Iterator<Item = &'a Node> + use<'a> {
         self.root["bier-te"]["te-adj"]["adj-if"].entries()
     }
 
-    pub(super) fn resolve_adjacencies(&mut self) -> Replicated {
-        let mut replicated = Replicated::new();
+    pub(super) fn resolve_adjacencies(&mut self) -> AdjTypes {
+        let mut types = AdjTypes::new();
         for interface in self.adjacent_interfaces() {
             self.interface_named(&interface["name"]);
             for (node, key) in adjacencies(interface) {
                 if key.2 == 0 {
                     self.refuse_position_zero(node, interface["name"].text().map(String::from));
-                } else if matches!(interface["adj-type"].word(), Some("lan" | "spoke")) {
-                    replicated.insert(key);
+                } else {
+                    types.entry(key).or_default().extend(interface["adj-type"].word());
                 }
             }
         }
-        replicated
+        types
     }
 
     pub(super) fn refuse_position_zero(&mut self, at: &Node, if_index: Option<String>) {

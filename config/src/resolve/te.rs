@@ -2,7 +2,7 @@
 
 use std::collections::HashSet;
 
-use super::adjacencies::Replicated;
+use super::adjacencies::AdjTypes;
 use super::frr::Detours;
 use super::{Resolver, encapsulation};
 use crate::document::Node;
@@ -28,7 +28,7 @@ impl Scope<'_> {
 
 impl<'a> Resolver<'a> {
     pub(super) fn resolve_te(&mut self) {
-        let replicated = self.resolve_adjacencies();
+        let adj_types = self.resolve_adjacencies();
         let sub_domains = &self.root["bier-te"]["te-fwd"]["subdomain"];
         self.number_te_tables(sub_domains);
         let mut rows = 0;
@@ -42,7 +42,7 @@ impl<'a> Resolver<'a> {
                     encapsulation: encapsulation(&entry["te-bift-id"]["encap-type"]),
                     detours: &detours,
                 };
-                self.add_te_table(&scope, entry, &replicated, &mut rows);
+                self.add_te_table(&scope, entry, &adj_types, &mut rows);
             }
         }
     }
@@ -82,7 +82,7 @@ impl<'a> Resolver<'a> {
         &mut self,
         scope: &Scope,
         entry: &'a Node,
-        replicated: &Replicated,
+        adj_types: &AdjTypes,
         rows: &mut usize,
     ) {
         let (value, encapsulation) =
@@ -101,7 +101,9 @@ impl<'a> Resolver<'a> {
         let Some((sub_domain, bsl, si)) = scope.key() else { return };
         positions.sort_by_key(|position| position.position);
         for position in &mut positions {
-            position.replicate = replicated.contains(&(sub_domain, si, position.position));
+            let listed = adj_types.get(&(sub_domain, si, position.position));
+            position.adj_types.extend(listed.into_iter().flatten());
+            position.replicate = position.adj_types.iter().any(|&it| matches!(it, "lan" | "spoke"));
         }
         let bift_id = bift_id.unwrap_or_default();
         self.config.te_tables.push(TeTable {
@@ -139,6 +141,7 @@ impl<'a> Resolver<'a> {
             discard: has("other"),
             hops,
             replicate: false,
+            adj_types: Vec::new(),
             frr,
         })
     }

@@ -49,7 +49,8 @@ pub fn toned_table<const N: usize>(
     headings: [&str; N],
     rows: impl IntoIterator<Item = (Tone, [String; N])>,
 ) -> String {
-    let (tones, rows): (Vec<_>, Vec<_>) = rows.into_iter().unzip();
+    let (tones, rows): (Vec<_>, Vec<_>) =
+        rows.into_iter().flat_map(|(tone, row)| fold(row).map(move |line| (tone, line))).unzip();
     let mut table = Table::new();
     table.load_preset(presets::NOTHING).set_header(headings);
     table.add_rows(rows.iter().map(|row| row.iter().map(|cell| printable(cell))));
@@ -58,8 +59,35 @@ pub fn toned_table<const N: usize>(
         column.set_padding((0, 2));
         column.set_cell_alignment(if numeric { CellAlignment::Right } else { CellAlignment::Left });
     }
-    let lines = table.lines().zip([Tone::Heading].into_iter().chain(tones));
+    let tones = [Tone::Heading].into_iter().chain(tones).chain(std::iter::repeat(Tone::Plain));
+    let lines = table.lines().zip(tones);
     lines.map(|(line, tone)| tone.paint(line.trim_end())).collect::<Vec<_>>().join("\n")
+}
+
+/// A row on as many lines as its longest cell needs.
+fn fold<const N: usize>(row: [String; N]) -> impl Iterator<Item = [String; N]> {
+    let mut cells = row.map(|cell| fold_cell(cell).into_iter());
+    std::iter::from_fn(move || {
+        let line = cells.each_mut().map(Iterator::next);
+        line.iter().any(Option::is_some).then(|| line.map(Option::unwrap_or_default))
+    })
+}
+
+/// A very long list is broken after its commas.
+fn fold_cell(cell: String) -> Vec<String> {
+    const LONGEST: usize = 200;
+    const WIDTH: usize = 64;
+    if cell.len() <= LONGEST {
+        return vec![cell];
+    }
+    let mut lines = Vec::<String>::new();
+    for item in cell.split_inclusive([',', ' ']) {
+        match lines.last_mut() {
+            Some(line) if line.len() + item.len() <= WIDTH => line.push_str(item),
+            _ => lines.push(item.into()),
+        }
+    }
+    lines
 }
 
 fn are_numbers<'a>(cells: impl Iterator<Item = &'a str>) -> bool {
@@ -128,6 +156,14 @@ mod tests {
         assert_eq!(ranges(&ids, 19), "1-16,70,100-200,300");
         assert_eq!(ranges(&ids, 12), "1-16,70,… (119 in all)");
         assert_eq!(ranges(&IdSet::default(), 12), "-");
+    }
+
+    #[test]
+    fn a_cell_of_any_length_is_shown_whole() {
+        let long = "12345,".repeat(20_000);
+        let shown = table(["A", "B"], [["x".into(), long.clone()], ["y".into(), "z".into()]]);
+        assert!(shown.lines().all(|line| line.len() < 80));
+        assert_eq!(shown.split_whitespace().collect::<String>(), format!("ABx{long}yz"));
     }
 
     #[test]

@@ -176,6 +176,11 @@ impl Tables {
         self.interfaces[interface].sent
     }
 
+    /// Whether we receive on this label or BIFT-id.
+    pub fn has_table(&self, encapsulation: Encapsulation, bift_id: u32) -> bool {
+        self.table(encapsulation, bift_id).is_some()
+    }
+
     /// The index of the ingress rule that a multicast packet on this interface matches.
     pub fn ingress_rule(&self, interface: usize, ip: &Ip) -> Option<usize> {
         self.ingress.lookup(interface, ip).map(|imposition| imposition.rule as usize)

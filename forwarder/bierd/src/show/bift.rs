@@ -6,19 +6,15 @@ use bier::{Kind, Standing, TableKey};
 use bierd_config::{Bsl, IdSet, Route, SubDomain};
 use serde::{Deserialize, Serialize};
 
-use super::values::{Ids, NextHop, State, lookups, standing, union};
+use super::values::{Ids, NextHop, Sets, State, lookups, standing, union};
 use super::{Extent, View, paragraphs};
 use crate::control::Status;
 use crate::text::{Tone, counted, list, ranges, toned_table};
 
 #[derive(Clone, Debug, clap::Args, Serialize, Deserialize)]
 pub struct Selection {
-    /// Only this sub-domain
-    #[arg(long, value_name = "ID")]
-    sub_domain: Option<u8>,
-    /// Only this set
-    #[arg(long, value_name = "SI")]
-    si: Option<u8>,
+    #[command(flatten)]
+    sets: Sets,
     /// Only the entries that serve this BFR-id
     #[arg(long, value_name = "ID", value_parser = clap::value_parser!(u16).range(1..))]
     bfr_id: Option<u16>,
@@ -74,13 +70,12 @@ impl Bift {
 impl Selection {
     /// The positions of this table that are asked for.
     fn bits_of(&self, key: TableKey) -> Option<IdSet> {
-        let wanted = self.sub_domain.is_none_or(|id| id == key.sub_domain)
-            && self.si.is_none_or(|si| si == key.si);
         let (si, bits) = match self.bfr_id {
             Some(id) => key.bsl.locate(id).map(|(si, bit)| (si, bit..=bit))?,
             None => (key.si, 1..=u16::MAX),
         };
-        (wanted && si == key.si).then(|| IdSet::from_iter([bits]))
+        (self.sets.contain(key.sub_domain, key.si) && si == key.si)
+            .then(|| IdSet::from_iter([bits]))
     }
 }
 

@@ -4,19 +4,15 @@ use bier::{Kind, Standing, TableKey};
 use bierd_config::{FrrRow, IdSet, TeHop, TePosition, TeTable};
 use serde::{Deserialize, Serialize};
 
-use super::values::{Ids, NextHop, lookups, standing};
+use super::values::{Ids, NextHop, Sets, lookups, standing};
 use super::{Extent, View, paragraphs};
 use crate::control::Status;
 use crate::text::{Tone, counted, list, ranges, toned_table};
 
 #[derive(Clone, Debug, clap::Args, Serialize, Deserialize)]
 pub struct Selection {
-    /// Only this sub-domain
-    #[arg(long, value_name = "ID")]
-    sub_domain: Option<u8>,
-    /// Only this set
-    #[arg(long, value_name = "SI")]
-    si: Option<u8>,
+    #[command(flatten)]
+    sets: Sets,
     /// Only this bit position
     #[arg(long, value_name = "POSITION", value_parser = clap::value_parser!(u16).range(1..=4096))]
     bit: Option<u16>,
@@ -47,6 +43,7 @@ struct Position {
     discard: bool,
     /// Each next hop gets a copy, and not only one of them.
     replicate: bool,
+    adj_types: Vec<String>,
     next_hops: Vec<Adjacency>,
     frr: Vec<Detour>,
 }
@@ -75,8 +72,7 @@ struct Tunnel {
 impl Te {
     pub fn of(status: &Status, selection: &Selection) -> Self {
         let wanted = |table: &&TeTable| {
-            selection.sub_domain.is_none_or(|id| id == table.sub_domain)
-                && selection.si.is_none_or(|si| si == table.si)
+            selection.sets.contain(table.sub_domain, table.si)
                 && selection.bit.is_none_or(|bit| table.position(bit).is_some())
         };
         let tables = status.config().te_tables.iter().filter(wanted);
@@ -119,7 +115,7 @@ impl Table {
             Some(title),
             Some(toned_table(headings, rows)),
             extent.remainder(self.positions.len(), "positions"),
-            failed(Tone::Warning, "failed, and rerouted", true),
+            failed(Tone::Warning, "failed, with a backup", true),
             failed(Tone::Bad, "failed, with no backup", false),
         ];
         lines.into_iter().flatten().collect::<Vec<_>>().join("\n")
@@ -147,6 +143,7 @@ impl Position {
             local_decap: position.local_decap,
             discard: position.discard,
             replicate: position.replicate,
+            adj_types: position.adj_types.iter().map(|&it| it.into()).collect(),
             next_hops: position.hops.iter().map(adjacency).collect(),
             frr: position.frr.iter().map(detour).collect(),
         }
@@ -154,7 +151,10 @@ impl Position {
 
     /// Its actions and its detours side by side, on as many lines as either takes.
     fn rows(&self, extent: Extent) -> impl Iterator<Item = (Tone, [String; 7])> {
-        let actions = self.actions();
+        let mut actions = self.actions();
+        if let (Some((_, [action, ..])), [_, ..]) = (actions.first_mut(), &self.adj_types[..]) {
+            *action += &format!(" ({})", list(&self.adj_types));
+        }
         (0..actions.len().max(self.frr.len())).map(move |line| {
             let (tone, [action, neighbor, interfaces, state, sent_as]) =
                 actions.get(line).cloned().unwrap_or((Tone::Plain, Default::default()));

@@ -10,6 +10,22 @@ use serde::{Deserialize, Serialize};
 use crate::control::Status;
 use crate::text::{self, Tone};
 
+#[derive(Clone, Debug, clap::Args, Serialize, Deserialize)]
+pub struct Sets {
+    /// Only this sub-domain
+    #[arg(long, value_name = "ID")]
+    sub_domain: Option<u8>,
+    /// Only this set
+    #[arg(long, value_name = "SI")]
+    si: Option<u8>,
+}
+
+impl Sets {
+    pub fn contain(&self, sub_domain: u8, si: u8) -> bool {
+        self.sub_domain.is_none_or(|it| it == sub_domain) && self.si.is_none_or(|it| it == si)
+    }
+}
+
 /// BFR-ids or bit positions, which are `"1-16,70"` in JSON.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 #[serde(into = "String", try_from = "String")]

@@ -36,7 +36,7 @@ impl Explanation {
     pub fn of(frame: &Tapped) -> Result<Self> {
         let snapshot = frame.snapshot.as_ref().context("only what comes in can be traced")?;
         let tables = &snapshot.generation.tables;
-        let glance = Glance::at(tables, frame.port, &frame.bytes);
+        let glance = Glance::at(tables, frame.direction, frame.port, &frame.bytes);
         let (steps, sent) = steps::of(frame, snapshot);
         Ok(Self {
             time: rfc3339(frame.time),

@@ -117,7 +117,7 @@ impl Sieve {
     }
 
     pub fn passes(&self, direction: Direction, port: PortIndex, frame: &[u8]) -> bool {
-        let glance = Glance::at(&self.generation.tables, port, frame);
+        let glance = Glance::at(&self.generation.tables, direction, port, frame);
         let destination = glance.ip.map(|(ip, _)| ip.destination_address());
         self.interfaces[glance.interface]
             && !(self.filter.without_bfd && glance.is_bfd())

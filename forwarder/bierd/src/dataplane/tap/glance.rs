@@ -5,6 +5,8 @@ use bier::wire::ip::{self, Family, Ip};
 use bier::wire::{Header, LabelEntry, Style, ethernet, proto};
 use bierd_config::{Bsl, Dialect, Encapsulation, InterfaceIndex, PortIndex};
 
+use super::Direction;
+
 pub struct Glance<'a> {
     pub interface: InterfaceIndex,
     pub ethertype: Option<u16>,
@@ -29,7 +31,7 @@ pub struct Bier<'a> {
 }
 
 impl<'a> Glance<'a> {
-    pub fn at(tables: &Tables, port: PortIndex, frame: &'a [u8]) -> Self {
+    pub fn at(tables: &Tables, direction: Direction, port: PortIndex, frame: &'a [u8]) -> Self {
         let config = tables.config();
         let untagged = (config.ports[port].interface, None);
         let (interface, start) =
@@ -46,7 +48,12 @@ impl<'a> Glance<'a> {
             _ => None,
         };
         let dialect = config.interfaces[interface].dialect;
-        let bier = carried.and_then(|(carrier, bytes)| Bier::read(carrier, dialect, bytes));
+        // The router reads no further than a label of its own, even one that is not the last.
+        let is_ours = |entry: LabelEntry| {
+            direction == Direction::In && tables.has_table(Encapsulation::Mpls, entry.label())
+        };
+        let bier =
+            carried.and_then(|(carrier, bytes)| Bier::read(carrier, dialect, bytes, is_ours));
         Self { interface, ethertype, ip: bier.as_ref().map_or(outer, Bier::ip), bier }
     }
 
@@ -61,10 +68,16 @@ impl<'a> Glance<'a> {
 }
 
 impl<'a> Bier<'a> {
-    fn read(encapsulation: Encapsulation, dialect: Dialect, bytes: &'a [u8]) -> Option<Self> {
+    fn read(
+        encapsulation: Encapsulation,
+        dialect: Dialect,
+        bytes: &'a [u8],
+        is_ours: impl Fn(LabelEntry) -> bool,
+    ) -> Option<Self> {
         let style = Style::new(encapsulation, dialect);
         let mut entries = bytes.chunks(LabelEntry::LEN).map_while(LabelEntry::read);
-        let depth = entries.position(|entry| entry.is_last() || !style.is_mpls())?;
+        let depth =
+            entries.position(|entry| !style.is_mpls() || entry.is_last() || is_ours(entry))?;
         let (labels, bytes) = bytes.split_at(depth * LabelEntry::LEN);
         let header = Header::read(bytes)?;
         let bsl = Bsl::ALL.into_iter().find(|&bsl| style.bsl_code(bsl) == header.bsl_code());
