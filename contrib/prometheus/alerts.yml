@@ -1,0 +1,81 @@
+# Alerts for bierd. BierdDown expects the scrape job to be named "bierd".
+groups:
+  - name: bierd
+    rules:
+      - alert: BierdDown
+        expr: up{job="bierd"} == 0
+        for: 1m
+        labels: { severity: critical }
+        annotations:
+          summary: "bierd on {{ $labels.instance }} does not answer"
+
+      - alert: BierdInterfaceDown
+        expr: bierd_interface_up == 0
+        for: 1m
+        labels: { severity: warning }
+        annotations:
+          summary: "{{ $labels.interface }} on {{ $labels.instance }} has no carrier"
+
+      - alert: BierdNeighborDown
+        expr: bierd_neighbor_up == 0 unless on (instance, interface) bierd_interface_up == 0
+        for: 1m
+        labels: { severity: warning }
+        annotations:
+          summary: "{{ $labels.instance }} cannot reach {{ $labels.neighbor }} on {{ $labels.interface }}, which has a carrier"
+
+      - alert: BierdNeighborFlapping
+        expr: changes(bierd_neighbor_up[15m]) >= 6
+        labels: { severity: warning }
+        annotations:
+          summary: "the link from {{ $labels.instance }} to {{ $labels.neighbor }} keeps failing"
+
+      - alert: BierdTrafficLost
+        expr: rate(bierd_drops_total{reason=~"neighbor_down|unresolved_neighbor"}[2m]) > 0
+        for: 3m
+        labels: { severity: critical }
+        annotations:
+          summary: "{{ $labels.instance }} loses copies that no backup takes ({{ $labels.reason }})"
+
+      - alert: BierdMisconfiguredTraffic
+        expr: >-
+          rate(bierd_drops_total{reason=~"unknown_bift_id|bsl_mismatch|no_route|ttl_expired|mtu_exceeded"}[5m]) > 1
+        for: 10m
+        labels: { severity: warning }
+        annotations:
+          summary: "{{ $labels.instance }} drops packets; see bierd trace --drop {{ $labels.reason }}"
+
+      - alert: BierdOverloaded
+        expr: >-
+          sum by (instance) (rate(bierd_drops_total{reason=~"tx_full|no_buffer|worker_full"}[2m]))
+          + sum by (instance) (rate(bierd_rx_missed_total[2m])) > 0
+        for: 5m
+        labels: { severity: critical }
+        annotations:
+          summary: "{{ $labels.instance }} loses frames to full queues"
+
+      - alert: BierdOnBackup
+        expr: rate(bierd_frr_packets_total[2m]) > 0
+        for: 15m
+        labels: { severity: warning }
+        annotations:
+          summary: "traffic on {{ $labels.instance }} has been on a backup for 15 minutes"
+
+      - alert: BierdWorkerBusy
+        expr: rate(bierd_worker_busy_seconds_total[5m]) > 0.9
+        for: 10m
+        labels: { severity: warning }
+        annotations:
+          summary: "worker {{ $labels.worker }} on {{ $labels.instance }} is near its limit"
+
+      - alert: BierdBuffersLow
+        expr: bierd_buffers_in_use / bierd_buffers_capacity > 0.9
+        for: 5m
+        labels: { severity: warning }
+        annotations:
+          summary: "pool {{ $labels.pool }} on {{ $labels.instance }} is nearly empty"
+
+      - alert: BierdReloadFailed
+        expr: increase(bierd_config_reloads_total{result="error"}[15m]) > 0
+        labels: { severity: warning }
+        annotations:
+          summary: "{{ $labels.instance }} refused a configuration, and kept the one that it had"

@@ -1,0 +1,161 @@
+//! The metrics, and what is in `contrib/` for Prometheus, Grafana and Wireshark.
+
+use std::collections::BTreeSet;
+use std::io::Write;
+use std::process::Command;
+
+use serde_json::Value;
+
+use crate::support::frames::{BIER, Bier, IPV6, MPLS, ethernet, hex, octets, udp};
+use crate::support::transit::{self, SILENT, WEST, WEST_NEIGHBOR, arriving, packet};
+use crate::support::{Daemon, Process, Scratch, free_address, pcap, require, run, wait_until};
+
+const CONTRIB: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/../../contrib");
+const DASHBOARD: &str = include_str!("../contrib/grafana/bierd.json");
+
+/// A daemon that has every metric.
+fn daemon() -> Daemon {
+    let with_bfd = "bfd = { interval-ms = 100, multiplier = 3 }\nmac = \"02:00:00:00:02:03\"";
+    let config = transit::config(SILENT).replace("mac = \"02:00:00:00:02:03\"", with_bfd);
+    let daemon = Daemon::start(&config);
+    daemon.reload(&config).succeeds();
+    daemon
+}
+
+fn metric_names(text: &str) -> BTreeSet<&str> {
+    let words = text.split(|c: char| !c.is_ascii_alphanumeric() && c != '_');
+    words.filter(|word| word.starts_with("bierd_")).collect()
+}
+
+#[test]
+fn the_manual_lists_every_metric_and_nothing_uses_one_that_is_not_there() {
+    let scrape = daemon().metrics();
+    let served = metric_names(&scrape.text);
+    let manual = include_str!("../docs/metrics.md");
+    let rows: String = manual.lines().filter(|line| line.starts_with("| `bierd_")).collect();
+    assert_eq!(metric_names(&rows), served);
+    for user in [manual, DASHBOARD, include_str!("../contrib/prometheus/alerts.yml")] {
+        assert_eq!(metric_names(user).difference(&served).next(), None);
+    }
+}
+
+#[test]
+fn the_alerts_pass_their_tests() {
+    if require(&["promtool"]) {
+        let tests = format!("{CONTRIB}/prometheus/alerts.test.yml");
+        run(Command::new("promtool").args(["test", "rules", &tests])).succeeds();
+    }
+}
+
+#[test]
+fn prometheus_has_data_for_every_query_of_the_dashboard() {
+    if !require(&["prometheus", "promtool"]) {
+        return;
+    }
+    let (daemon, folder, address) = (daemon(), Scratch::new(), free_address());
+    let settings = format!(
+        "global: {{ scrape_interval: 500ms }}\nrule_files: ['{CONTRIB}/prometheus/alerts.yml']\n\
+         scrape_configs: [{{ job_name: bierd, static_configs: [targets: ['{}']] }}]\n",
+        daemon.metrics_address()
+    );
+    let _prometheus = Process::spawn(Command::new("prometheus").args([
+        format!("--config.file={}", folder.write("prometheus.yml", settings)),
+        format!("--storage.tsdb.path={}", folder.path("data")),
+        format!("--web.listen-address={address}"),
+    ]));
+    let has_data = |query: &str| {
+        let mut promtool = Command::new("promtool");
+        promtool.args(["query", "instant", &format!("http://{address}"), query]);
+        run(promtool.env("no_proxy", "*")).stdout.contains("=>")
+    };
+    wait_until("two scrapes", || has_data("rate(bierd_build_info[5m])"));
+
+    let dashboard: Value = serde_json::from_str(DASHBOARD).unwrap();
+    let panels = dashboard["panels"].as_array().unwrap();
+    let targets: Vec<_> = panels.iter().flat_map(|it| it["targets"].as_array().unwrap()).collect();
+    assert_eq!(targets.len(), DASHBOARD.matches("\"expr\"").count());
+    for query in targets.iter().map(|target| target["expr"].as_str().unwrap()) {
+        let instance = daemon.metrics_address().to_string();
+        let query = query.replace("$instance", &instance).replace("$__rate_interval", "5m");
+        assert!(has_data(&query), "{query}");
+    }
+}
+
+#[test]
+fn names_stay_text_in_metrics_tables_and_logs() {
+    if !require(&["promtool"]) {
+        return;
+    }
+    let name = "a\"b\\c\nforged 1\r\x1b[2J";
+    let in_toml = r#"= "a\"b\\c\nforged 1\r\u001b[2J""#;
+    let mut daemon = Daemon::start(&transit::config(SILENT).replace("= \"east\"", in_toml));
+    daemon.ask(&["drain", name]).succeeds();
+
+    let scrape = daemon.metrics().text;
+    assert!(scrape.contains(r#"bierd_interface_up{interface="a\"b\\c\nforged 1"#), "{scrape}");
+    let mut lint = Process::spawn(Command::new("promtool").args(["check", "metrics"]));
+    lint.stdin().write_all(scrape.as_bytes()).unwrap();
+    lint.wait().succeeds();
+
+    assert_eq!(daemon.ask(&["show", "interfaces", "--json"]).json()["interfaces"][1]["name"], name);
+    let topics = ["interfaces", "neighbors", "bift", "counters", "workers", "events", "rates"];
+    let mut texts = topics.map(|topic| daemon.ask(&["show", topic]).succeeds().stdout).to_vec();
+    texts.push(daemon.stop().stderr);
+    for text in texts {
+        assert!(text.contains(r"c\nforged 1\r\u{1b}[2J"), "{text}");
+        assert!(!text.contains("\nforged") && !text.contains(['\r', '\x1b']), "{text}");
+    }
+}
+
+/// The fields of each frame, as the dissector gives them.
+fn dissect(frames: &[Vec<u8>], options: &[&str], fields: &str) -> Vec<String> {
+    let folder = Scratch::new();
+    let mut tshark = Command::new("tshark");
+    tshark.env("HOME", folder.root()).args(["-r", &folder.write("in.pcap", pcap::encode(frames))]);
+    tshark.arg(format!("-Xlua_script:{CONTRIB}/wireshark/bier.lua")).args(options);
+    tshark.args(["-Tfields", "-Eseparator=|"]).args(fields.split(' ').map(|it| format!("-e{it}")));
+    run(&mut tshark).succeeds().stdout.lines().map(Into::into).collect()
+}
+
+#[test]
+fn tshark_decodes_the_three_encapsulations() {
+    if !require(&["tshark"]) {
+        return;
+    }
+    let sent = Bier { entropy: 77, ..packet(&[1, 2, 3, 70, 256]) };
+    let wrap =
+        |ether_type, parts: &[&[u8]]| ethernet(WEST, WEST_NEIGHBOR, ether_type, &parts.concat());
+    let (over_mpls, over_ethernet) = (arriving(&sent), sent.frame(WEST, WEST_NEIGHBOR, BIER));
+    let addresses = [octets("2001:db8::1"), octets("2001:db8::2")].concat();
+    let ipv6 = [0x60, 0, 0, 0, 0, over_ethernet.len() as u8 - 14, 253, 1];
+    let tunnel = Bier { proto: 1, payload: over_mpls[14..].into(), ..Bier::new(7, 4096, &[4096]) };
+    let frames = [
+        wrap(MPLS, &[&hex("03e810ff"), &over_mpls[14..]]),
+        wrap(IPV6, &[&ipv6, &addresses, &over_ethernet[14..]]),
+        over_mpls,
+        over_ethernet.clone(),
+        tunnel.frame(WEST, WEST_NEIGHBOR, BIER),
+        wrap(MPLS, &[&hex("03e811ff"), &udp("192.0.2.1", "192.0.2.2", 5000, &[0; 32])]),
+        over_ethernet[..40].into(),
+    ];
+    let fields = "bier.transport_label bier.bift_id bier.entropy bier.bits ip.dst mpls.label _ws.expert.message";
+    let decoded = "1000|77|1-3,70,256|232.1.1.1||";
+    assert_eq!(
+        dissect(&frames, &[], fields),
+        [
+            format!("16001|{decoded}"),
+            format!("|{decoded}"),
+            format!("|{decoded}"),
+            format!("|{decoded}"),
+            "|7,1000|0,77|4096,1-3,70,256|232.1.1.1||".into(),
+            "||||192.0.2.2|16001|".into(),
+            "|1000|77||||The header is cut short".into(),
+        ]
+    );
+
+    let payload = udp("2001:db8::9", "ff3e::1", 5000, &[0; 32]);
+    let mut of_vpp = arriving(&Bier { proto: 5, payload, ..sent });
+    of_vpp[19] -= 0x10;
+    let options = ["-obier.vpp:TRUE", "-Ybier.bit == 70"];
+    assert_eq!(dissect(&[of_vpp], &options, "bier.bsl ipv6.dst"), ["256|ff3e::1"]);
+}
