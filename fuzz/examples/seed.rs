@@ -1,0 +1,25 @@
+//! Writes the first inputs of each target to `corpus/`.
+
+use std::path::Path;
+use std::{fs, io};
+
+use bierd_fuzz::host::Protocol;
+use bierd_fuzz::{config, host, packet};
+
+fn main() -> io::Result<()> {
+    let targets = [
+        ("packet", packet::seeds()),
+        ("arp", host::seeds(Protocol::Arp)),
+        ("nd", host::seeds(Protocol::Nd)),
+        ("bfd", host::seeds(Protocol::Bfd)),
+        ("config", config::seeds()),
+    ];
+    for (target, seeds) in targets {
+        let folder = Path::new(env!("CARGO_MANIFEST_DIR")).join("corpus").join(target);
+        fs::create_dir_all(&folder)?;
+        for (number, seed) in seeds.iter().enumerate() {
+            fs::write(folder.join(format!("seed-{number}")), seed)?;
+        }
+    }
+    Ok(())
+}

@@ -1,0 +1,157 @@
+//! The packet path: each frame is sent, punted or counted as a drop, and what leaves fits its link.
+//!
+//! An input is a byte for the port, a byte for the offset of an IPv4 header whose checksum is to be
+//! mended, four bytes with two bits for the state of each link, and the frame.
+
+use std::cell::RefCell;
+
+use bier::sim::{Outcome, Router};
+use bier::wire::{Header, Style, checksum, ethernet, flow_hash, ip, proto};
+use bier::{CounterKey, Health, Standing, Step};
+use bierd_config::{Bsl, Config, Dialect, Encapsulation, PortIndex};
+
+const ROUTER: &str = include_str!("../router.toml");
+const OUR_MAC: [u8; 6] = [2, 0, 0, 0, 0, 1];
+const EDGE_PORT: u8 = 3;
+
+thread_local! {
+    static UNDER_TEST: RefCell<Router> = Router::new(crate::load(ROUTER).config).into();
+}
+
+/// Gives the frame to the router of `router.toml`.
+pub fn check(input: &[u8]) {
+    let Some((&[port, ipv4, a, b, c, d], frame)) = input.split_first_chunk() else { return };
+    let mut frame = frame.to_vec();
+    if ipv4 != 0 {
+        mend_checksum(&mut frame, ipv4.into());
+    }
+    UNDER_TEST.with_borrow_mut(|router| {
+        router.set_health(&health(router.config(), u32::from_le_bytes([a, b, c, d])));
+        forward(router, usize::from(port) % router.config().ports.len(), &frame);
+    });
+}
+
+fn mend_checksum(frame: &mut [u8], at: usize) -> Option<()> {
+    let len = usize::from(frame.get(at)? & 0xf) * 4;
+    frame.get_mut(at..at + len.max(ip::IPV4_HEADER)).map(checksum::seal_ipv4)
+}
+
+fn health(config: &Config, states: u32) -> Health {
+    let mut health = Health::all_up(config);
+    for (link, shift) in health.links.iter_mut().zip((0..u32::BITS).step_by(2)) {
+        match states >> shift & 3 {
+            0 => {}
+            1 => link.standing = Standing::Down,
+            2 => link.standing = Standing::Standby,
+            _ => link.mac = None,
+        }
+    }
+    health
+}
+
+fn forward(router: &Router, port: PortIndex, frame: &[u8]) {
+    let config = router.config();
+    flow_hash(frame, config.ipv6_next_header);
+    let [received, sent, dropped] = totals(router);
+    let outcome = router.receive(port, frame);
+    let Outcome { sent: frames, steps } = &outcome;
+    let (copies, drops) = (frames.len() as u64, outcome.drops().count() as u64);
+    let punted = steps.iter().any(|step| matches!(step, Step::Punted(_)));
+    assert!(punted || copies + drops > 0, "vanished: {steps:?}");
+    assert_eq!(totals(router), [received + 1, sent + copies, dropped + drops], "{steps:?}");
+    for (port, frame) in frames {
+        let mtu = config.interfaces[config.ports[*port].interface].mtu;
+        assert!(frame.len() <= usize::from(mtu) + ethernet::HEADER + ethernet::TAG, "{steps:?}");
+    }
+}
+
+/// The frames received, the frames sent and the drops, by the router's counters.
+fn totals(router: &Router) -> [u64; 3] {
+    let mut totals = [0; 3];
+    for (key, count) in router.counters() {
+        match key {
+            CounterKey::RxPackets(_) => totals[0] += count,
+            CounterKey::TxPackets(..) => totals[1] += count,
+            CounterKey::Drops(_) => totals[2] += count,
+            _ => {}
+        }
+    }
+    totals
+}
+
+/// Multicast at the edge, and in each table by each encapsulation, with and without failures.
+pub fn seeds() -> Vec<Vec<u8>> {
+    let tables = [(1000, Bsl::B64), (1100, Bsl::B256), (1200, Bsl::B1024), (3000, Bsl::B64)];
+    let mut frames = Vec::new();
+    for (ethertype, proto, packet) in [16, 700].into_iter().flat_map(multicast) {
+        let group_mac = ip::Family::of(&packet).and_then(|family| ip::Ip::read(family, &packet));
+        frames.push((EDGE_PORT, frame(group_mac.unwrap().group_mac().0, ethertype, &packet)));
+        for (table, carrier) in tables.iter().flat_map(|&it| CARRIERS.map(|carrier| (it, carrier)))
+        {
+            let inner = bier(carrier, table, proto, &packet);
+            let (tunnel_proto, skip) = match carrier {
+                Encapsulation::Mpls => (proto::MPLS, ethernet::HEADER),
+                Encapsulation::Ipv6 => (proto::IPV6, ethernet::HEADER),
+                Encapsulation::Ethernet => (proto::ETHERNET, 0),
+            };
+            frames.push((0, bier(Encapsulation::Mpls, tables[3], tunnel_proto, &inner[skip..])));
+            frames.push((0, inner));
+        }
+    }
+    let input = |(port, frame): &(u8, Vec<u8>), failures: u8| {
+        let ipv4 = frame.windows(2).position(|pair| pair == [0x45, 0]).unwrap_or(0);
+        [&[*port, ipv4 as u8, failures, 0, 0, 0], &frame[..]].concat()
+    };
+    frames
+        .iter()
+        .flat_map(|frame| [0, 0b0101_0001].map(|failures| input(frame, failures)))
+        .collect()
+}
+
+const CARRIERS: [Encapsulation; 3] =
+    [Encapsulation::Mpls, Encapsulation::Ethernet, Encapsulation::Ipv6];
+
+fn frame(to: [u8; 6], ethertype: u16, payload: &[u8]) -> Vec<u8> {
+    [&to[..], &[2, 0, 0, 0, 0, 9], &ethertype.to_be_bytes(), payload].concat()
+}
+
+fn ipv6(to: &str, next_header: u8, payload: &[u8]) -> Vec<u8> {
+    let octets = |address: &str| address.parse::<std::net::Ipv6Addr>().unwrap().octets();
+    let [high, low] = (payload.len() as u16).to_be_bytes();
+    let start = [0x60, 0, 0, 0, high, low, next_header, 9];
+    [&start[..], &octets("2001:db8::9"), &octets(to), payload].concat()
+}
+
+/// A packet of each family, with its EtherType and its Proto.
+fn multicast(len: u16) -> [(u16, u8, Vec<u8>); 2] {
+    let (payload, [high, low]) = (vec![0; len.into()], (len + 20).to_be_bytes());
+    let ipv4 = [0x45, 0, high, low, 0, 0, 0, 0, 9, ip::UDP, 0, 0, 203, 0, 113, 9, 232, 1, 1, 1];
+    [
+        (ethernet::IPV4, proto::IPV4, [&ipv4[..], &payload].concat()),
+        (ethernet::IPV6, proto::IPV6, ipv6("ff3e::1", ip::UDP, &payload)),
+    ]
+}
+
+fn bier(carrier: Encapsulation, (id, bsl): (u32, Bsl), proto: u8, payload: &[u8]) -> Vec<u8> {
+    let mut packet = vec![0xff; Header::LEN + bsl.bytes()];
+    let header = Header::default().with_bift_id(id).with_ttl(9).with_bsl_code(bsl.code());
+    let style = Style::new(carrier, Dialect::Rfc);
+    header.with_proto(proto).with_bfir_id(2).restyled(Style::PLAIN, style).write(&mut packet);
+    packet.extend(payload);
+    match carrier {
+        Encapsulation::Mpls => frame(OUR_MAC, ethernet::MPLS, &packet),
+        Encapsulation::Ethernet => frame(OUR_MAC, ethernet::BIER, &packet),
+        Encapsulation::Ipv6 => frame(OUR_MAC, ethernet::IPV6, &ipv6("2001:db8::1", 253, &packet)),
+    }
+}
+
+#[test]
+fn the_seeds_reach_every_neighbor_and_both_kinds_of_reroute() {
+    seeds().iter().for_each(|seed| check(seed));
+    UNDER_TEST.with_borrow(|router| {
+        for (key, count) in router.counters() {
+            let is_due = matches!(key, CounterKey::TxPackets(_, Some(_)) | CounterKey::Rerouted(_));
+            assert!(count > 0 || !is_due, "{key:?}");
+        }
+    });
+}
