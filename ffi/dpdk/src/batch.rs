@@ -37,6 +37,12 @@ impl Batch {
         self.start == self.end
     }
 
+    /// The packets that were added since it was last empty.
+    #[inline(always)]
+    pub fn added(&self) -> usize {
+        self.end
+    }
+
     /// Whether `push` would refuse.
     #[inline(always)]
     pub fn is_full(&self) -> bool {
@@ -56,8 +62,8 @@ impl Batch {
     #[inline(always)]
     pub fn push(&mut self, packet: Packet) -> Result<(), Packet> {
         let Some(slot) = self.slots.get_mut(self.end) else { return Err(packet) };
-        slot.write(packet.into_raw());
         self.end += 1;
+        slot.write(packet.into_raw());
         Ok(())
     }
 

@@ -61,6 +61,9 @@ struct Queue {
 }
 
 impl RxQueue {
+    /// The most packets that one call takes: so many full frames still fit the first-level cache.
+    pub const BURST: usize = 32;
+
     /// Adds what has arrived to `batch`, and says how many packets that is.
     #[inline]
     pub fn receive(&mut self, batch: &mut Batch) -> usize {
@@ -69,7 +72,7 @@ impl RxQueue {
         // array, and returns their number.
         unsafe {
             batch.fill(|packets, room| {
-                sys::shim_rx_burst(port_id, index, packets, room as u16).into()
+                sys::shim_rx_burst(port_id, index, packets, room.min(Self::BURST) as u16).into()
             })
         }
     }

@@ -14,6 +14,8 @@ use crate::{Account, Health, Standing, Tables};
 pub struct Adjacencies {
     ways: Box<[Way]>,
     pub(crate) all_up: bool,
+    /// The ways that are not up.
+    pub(crate) troubled: Box<[u32]>,
 }
 
 #[derive(Debug)]
@@ -52,7 +54,9 @@ impl Adjacencies {
     pub fn resolve(tables: &Tables, health: &Health) -> Self {
         let ways: Box<[Way]> =
             tables.ways.iter().map(|way| Way::resolve(tables, health, way)).collect();
-        Self { all_up: ways.iter().all(|way| way.standing == Standing::Up), ways }
+        let troubled = ways.iter().zip(0..).filter(|(way, _)| way.standing != Standing::Up);
+        let troubled: Box<[u32]> = troubled.map(|(_, index)| index).collect();
+        Self { all_up: troubled.is_empty(), troubled, ways }
     }
 
     #[inline(always)]
@@ -135,7 +139,7 @@ impl Exit {
             front_len: (ethernet_len + carrier.len()) as u8,
             ethernet_len: ethernet_len as u8,
             encapsulation: way.encapsulation,
-            style: Style::new(way.encapsulation, interface.dialect),
+            style: interface.styles[way.encapsulation as usize],
             resolved: mac.is_some(),
             room: if usable { interface.mtu.saturating_sub(carrier.len()) as u32 } else { 0 },
             share_from: interface.share_from.try_into().unwrap_or(u32::MAX),
@@ -156,6 +160,11 @@ impl Exit {
     #[inline(always)]
     pub fn ethernet_len(&self) -> usize {
         self.ethernet_len.into()
+    }
+
+    #[inline(always)]
+    pub fn untagged_ethernet_header(&self) -> &[u8] {
+        &self.front[..ethernet::HEADER]
     }
 
     /// Writes all up to the bitstring, for a BIER packet of `bier_len` bytes. `out` reaches at least

@@ -22,11 +22,63 @@ pub fn positions(words: &[u64]) -> IdSet {
     set.map(|slot| (slot ^ (slots - 8)) as u16 + 1).collect()
 }
 
-/// Writes these words to the front of `out`.
-#[inline(always)]
-pub fn write(words: &[u64], out: &mut [u8]) {
-    for (out, word) in out[..size_of_val(words)].as_chunks_mut().0.iter_mut().zip(words) {
-        *out = word.to_le_bytes();
+/// The bitstring of a copy, not yet worked out. It is computed straight into the frame: from memory
+/// to memory, which is the form that the compiler never fails to vectorise.
+#[derive(Clone, Copy)]
+pub enum Recipe<'a> {
+    And(&'a [u64], &'a [u64]),
+    Or(&'a [u64], &'a [u64]),
+}
+
+impl Recipe<'_> {
+    /// Its length in bytes.
+    #[inline(always)]
+    pub fn len(self) -> usize {
+        let (Self::And(bits, _) | Self::Or(bits, _)) = self;
+        size_of_val(bits)
+    }
+
+    /// Writes it to the front of `out`.
+    #[inline(always)]
+    pub fn write(self, out: &mut [u8]) {
+        const STEP: usize = 8;
+        let (Self::And(bits, mask) | Self::Or(bits, mask)) = self;
+        let out = out[..self.len()].as_chunks_mut::<8>().0;
+        let mut done = 0;
+        while done < bits.len() {
+            // All is read before any is written, since the compiler cannot know that they lie apart.
+            let (mut words, count) = ([[0; 8]; STEP], STEP.min(bits.len() - done));
+            for (word, index) in words.iter_mut().zip(done..done + count) {
+                *word = self.combine(bits[index], mask[index]).to_le_bytes();
+            }
+            out[done..done + count].copy_from_slice(&words[..count]);
+            done += count;
+        }
+    }
+
+    /// The same again. Made on a rare path, it spares the common one from keeping `self` in memory.
+    #[inline(always)]
+    pub fn spelled_out(self) -> Self {
+        match self {
+            Self::And(bits, mask) => Self::And(bits, mask),
+            Self::Or(bits, mask) => Self::Or(bits, mask),
+        }
+    }
+
+    pub fn positions(self) -> IdSet {
+        let (Self::And(bits, mask) | Self::Or(bits, mask)) = self;
+        positions(
+            &bits
+                .iter()
+                .zip(mask)
+                .map(|(&bits, &mask)| self.combine(bits, mask))
+                .collect::<Vec<_>>(),
+        )
+    }
+
+    #[inline(always)]
+    fn combine(self, bits: u64, mask: u64) -> u64 {
+        if matches!(self, Self::And(..)) { bits & mask } else { bits | mask }
     }
 }
 
@@ -60,9 +112,22 @@ impl<const W: usize> Bits<W> {
         Self::from_fn(|index| self.0[index] & !mask[index])
     }
 
+    /// `without`, in place.
+    #[inline(always)]
+    pub fn remove(&mut self, mask: &[u64; W]) {
+        for (word, mask) in self.0.iter_mut().zip(mask) {
+            *word &= !mask;
+        }
+    }
+
     #[inline(always)]
     pub fn set(&mut self, slot: usize) {
         self.0[slot / 64 % W] |= 1 << (slot % 64);
+    }
+
+    #[inline(always)]
+    pub fn clear(&mut self, slot: usize) {
+        self.0[slot / 64 % W] &= !(1 << (slot % 64));
     }
 
     #[inline(always)]
@@ -86,14 +151,16 @@ impl<const W: usize> Bits<W> {
         self.0.iter().enumerate().fold(0, |map, (index, &word)| map | u64::from(word != 0) << index)
     }
 
-    /// The lowest slot that is set, in the word of `slot` or a later one. There must be one.
+    /// The lowest slot that is set, from the word of `slot` on.
     #[inline(always)]
-    pub fn first_from(&self, slot: usize) -> usize {
+    pub fn first_from(&self, slot: usize) -> Option<usize> {
         let mut index = slot / 64 % W;
-        while self.0[index] == 0 && index + 1 < W {
+        loop {
+            if let Some(word) = std::num::NonZero::new(*self.0.get(index)?) {
+                return Some(index * 64 + word.trailing_zeros() as usize);
+            }
             index += 1;
         }
-        index * 64 + self.0[index].trailing_zeros() as usize
     }
 
     /// The slots that are set, ascending.
@@ -162,7 +229,24 @@ pub struct Masks {
 impl Masks {
     #[inline(always)]
     pub fn get<const W: usize>(&self, id: MaskId) -> &[u64; W] {
-        &self.words.as_chunks().0[id.0 as usize]
+        self.of_length().get(id)
+    }
+
+    /// For a loop, which would otherwise read the vector's fields again after each write to a frame.
+    #[inline(always)]
+    pub fn of_length<const W: usize>(&self) -> MasksOf<'_, W> {
+        MasksOf(self.words.as_chunks().0)
+    }
+}
+
+/// The masks of `W` words.
+#[derive(Clone, Copy)]
+pub struct MasksOf<'a, const W: usize>(&'a [[u64; W]]);
+
+impl<'a, const W: usize> MasksOf<'a, W> {
+    #[inline(always)]
+    pub fn get(self, id: MaskId) -> &'a [u64; W] {
+        &self.0[id.0 as usize]
     }
 }
 
@@ -204,7 +288,7 @@ mod tests {
         let id = builder.add(Bsl::B128, [1, 10, 128]);
         let bits = Bits::<2>(*builder.finish().get(id));
         let mut bytes = [0; 16];
-        write(&bits.0, &mut bytes);
+        Recipe::And(&bits.0, &[u64::MAX; 2]).write(&mut bytes);
         assert_eq!(bytes, [0x80, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0x02, 0x01]);
         assert_eq!(Bits::read(&bytes), bits);
         assert_eq!(positions(&bits.0).to_string(), "1,10,128");

@@ -206,10 +206,15 @@ impl Counters {
     /// Counts one frame of `bytes`.
     #[inline(always)]
     pub fn frame(&self, account: Account, bytes: usize) {
-        if let Some([packets, octets]) = self.0.get(account.0 as usize..account.0 as usize + 2) {
-            add(packets, 1);
-            add(octets, bytes);
-        }
+        add_frame(&self.0, account, bytes);
+    }
+
+    /// Counts frames, each with its bytes.
+    #[inline(always)]
+    pub fn frames(&self, frames: &[(Account, u32)]) {
+        // The slice is read once: to the compiler, any count could be a write to `self`.
+        let counters = &self.0[..];
+        frames.iter().for_each(|&(account, bytes)| add_frame(counters, account, bytes as usize));
     }
 
     #[inline(always)]
@@ -230,4 +235,12 @@ impl Counters {
 #[inline(always)]
 fn add(counter: &AtomicU64, amount: usize) {
     counter.store(counter.load(Ordering::Relaxed).wrapping_add(amount as u64), Ordering::Relaxed);
+}
+
+#[inline(always)]
+fn add_frame(counters: &[AtomicU64], Account(first): Account, bytes: usize) {
+    if let Some([packets, octets]) = counters.get(first as usize..first as usize + 2) {
+        add(packets, 1);
+        add(octets, bytes);
+    }
 }

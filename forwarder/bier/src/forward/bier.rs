@@ -2,7 +2,7 @@
 
 use super::Forwarder;
 use super::packet::Packet;
-use crate::bits::{self, Bits};
+use crate::bits::{self, Bits, Recipe};
 use crate::hash::Flow;
 use crate::tables::bier::{Candidate, Choice, Paths, Plan, Target};
 use crate::tables::{Entries, Kind};
@@ -13,47 +13,60 @@ impl<'a, I: Io> Forwarder<'a, I> {
     #[inline(always)]
     pub(super) fn bier<const W: usize>(&mut self, packet: &mut Packet<'a, I>) {
         let Entries::Bier(table) = &packet.table.entries else { return };
-        let Some(mut rest) = self.look_up::<W>(packet) else { return };
+        let Some(bits) = self.look_up::<W>(packet) else { return };
         let plan = match &table.with_backups {
             Some(plan) if !self.adjacencies.all_up => plan,
             _ => &table.while_all_up,
         };
         if packet.hops_left == 1 {
-            return self.bier_last_hop(packet, plan, rest);
+            return self.bier_last_hop(packet, plan, &bits);
         }
-        let masks = &self.tables.masks;
-        let (mut slot, mut rerouted) = (0, false);
+        let masks = self.tables.masks.of_length::<W>();
+        let Some(mut slot) = bits.first_from(0) else { return };
+        let mut group = plan.group_at(slot);
+        let mut rest = bits.without(masks.get(group.mask));
+        self.io.note(|| Step::Masked { mask: bits::positions(masks.get(group.mask)) });
+        if let Target::Only(hop) = group.target
+            && rest.is_empty()
+            && self.pass_on(packet, hop, Recipe::And(&bits.0, &bits.0))
+        {
+            return;
+        }
+        packet.strip_headers(Bits::<W>::BYTES);
+        let (mut rerouted, mut flow) = (false, None);
         loop {
-            slot = rest.first_from(slot);
-            let group = plan.group_at(slot);
-            let mut mask = masks.get::<W>(group.mask);
-            let joint;
-            let hop = match &group.target {
-                Target::Only(hop) => Some(*hop),
-                Target::Choice(choice) => {
-                    let flow = self.flow(packet);
-                    let (server, is_backup) = self.choose(choice, flow);
-                    rerouted |= self.note_backup(is_backup, &rest, mask);
-                    if !server.groups.is_empty() {
-                        joint = self.joint_mask(plan, server, flow, &rest, mask, &mut rerouted);
-                        mask = &joint.0;
-                    }
-                    Some(server.hop)
+            // The groups are disjoint, so the bits that have been served are in no later mask.
+            let mask = masks.get(group.mask);
+            let next = if let Target::Only(hop) = group.target {
+                let next = rest.first_from(slot);
+                self.replicate(packet, hop, Recipe::And(&bits.0, mask), next.is_none());
+                next
+            } else if let Target::Choice(choice) = &group.target {
+                let flow = *flow.get_or_insert_with(|| self.flow(packet));
+                let (server, is_backup) = self.choose(choice, flow);
+                rerouted |= self.note_backup(is_backup, &bits, mask);
+                let joint;
+                let mask = if server.groups.is_empty() {
+                    mask
+                } else {
+                    joint = self.joint_mask(plan, server, flow, &mut rest, mask, &mut rerouted);
+                    &joint.0
+                };
+                let next = rest.first_from(slot);
+                self.replicate(packet, server.hop, Recipe::And(&bits.0, mask), next.is_none());
+                next
+            } else {
+                let next = rest.first_from(slot);
+                match group.target {
+                    Target::Local => self.deliver(packet, next.is_none() && !packet.more_sets),
+                    _ => self.count_drop(DropReason::NoRoute),
                 }
-                Target::Local | Target::NoRoute => None,
+                next
             };
-            self.io.note(|| Step::Masked { mask: bits::positions(mask) });
-            let copy = rest.and(mask);
-            rest = rest.without(mask);
-            let done = rest.is_empty();
-            match (hop, &group.target) {
-                (Some(hop), _) => self.replicate(packet, hop, &copy, done && !packet.more_sets),
-                (None, Target::Local) => self.deliver(packet, done && !packet.more_sets),
-                (None, _) => self.count_drop(DropReason::NoRoute),
-            }
-            if done {
-                break;
-            }
+            let Some(next) = next else { break };
+            (slot, group) = (next, plan.group_at(next));
+            self.io.note(|| Step::Masked { mask: bits::positions(masks.get(group.mask)) });
+            rest.remove(masks.get(group.mask));
         }
         if rerouted {
             self.counters.rerouted(Kind::Bier);
@@ -65,8 +78,9 @@ impl<'a, I: Io> Forwarder<'a, I> {
         &mut self,
         packet: &mut Packet<'a, I>,
         plan: &Plan,
-        bits: Bits<W>,
+        bits: &Bits<W>,
     ) {
+        packet.strip_headers(Bits::<W>::BYTES);
         let is_ours = |slot| matches!(plan.group_at(slot).target, Target::Local);
         if bits.slots().any(is_ours) {
             self.deliver(packet, true);
@@ -76,27 +90,29 @@ impl<'a, I: Io> Forwarder<'a, I> {
         }
     }
 
-    /// Widens `mask` by the other groups in `rest` that go to `server`, so that it gets one copy.
+    /// Moves the other groups that go to `server` from `rest` to `mask`, so that it gets one copy.
     #[inline(always)]
     fn joint_mask<const W: usize>(
         &mut self,
         plan: &Plan,
         server: &Candidate,
         flow: Flow,
-        rest: &Bits<W>,
+        rest: &mut Bits<W>,
         mask: &[u64; W],
         rerouted: &mut bool,
     ) -> Bits<W> {
-        let (mut joint, others) = (Bits(*mask), rest.without(mask));
+        let mut joint = Bits(*mask);
         for group in server.groups.iter().map(|&index| &plan.groups[usize::from(index)]) {
             let other = self.tables.masks.get(group.mask);
-            if others.meets(other)
+            if rest.meets(other)
                 && let Target::Choice(choice) = &group.target
                 && let (its_server, is_backup) = self.choose(choice, flow)
                 && its_server.hop == server.hop
             {
                 *rerouted |= self.note_backup(is_backup, rest, other);
+                self.io.note(|| Step::Masked { mask: bits::positions(other) });
                 joint = joint.or(other);
+                rest.remove(other);
             }
         }
         joint

@@ -7,7 +7,7 @@ use super::packet::{Bitstring, Cargo, Packet, Trip};
 use crate::tables::Table;
 use crate::tables::interfaces::{Entrance, Interface};
 use crate::wire::ip::{self, Family, Ip};
-use crate::wire::{Header, LabelEntry, Style, ethernet};
+use crate::wire::{Header, LabelEntry, ethernet};
 use crate::{Buffer, DropReason, HostTraffic, Io, Step, Symptom};
 
 const BFD_PORT: u16 = 3784;
@@ -32,20 +32,37 @@ impl<'a, I: Io> Forwarder<'a, I> {
     #[inline(always)]
     pub fn receive(&mut self, port: Entrance<'a>, frame: I::Buffer) {
         let interface = port.untagged;
-        let bytes = frame.bytes();
         // Untagged transit is most of the traffic, and with these constants it is little code.
-        let is_transit = interface.role == Role::Core && bytes.starts_with(&interface.mac.0);
-        match ethernet::type_at(bytes, ethernet::ADDRESSES) {
-            Some(ethernet::MPLS) if is_transit => {
+        let Some(start) = frame.bytes().first_chunk::<{ ethernet::HEADER + Header::LEN }>() else {
+            return self.any_frame(interface.port, frame);
+        };
+        let is_transit = start.first_chunk().is_some_and(|&start| port.is_transit(start));
+        let is_ingress = interface.role == Role::Edge && start[0] & 1 == 1;
+        match u16::from_be_bytes([start[ethernet::ADDRESSES], start[ethernet::ADDRESSES + 1]]) {
+            ethernet::MPLS if is_transit => self.transit(frame, interface, Encapsulation::Mpls),
+            ethernet::BIER if is_transit => self.transit(frame, interface, Encapsulation::Ethernet),
+            ethernet::IPV6 if is_transit || is_ingress => {
                 let arrival = self.arrive(frame, interface, ethernet::HEADER);
-                self.encapsulated(arrival, Encapsulation::Mpls);
+                self.ipv6(arrival, is_transit);
             }
-            Some(ethernet::BIER) if is_transit => {
+            ethernet::IPV4 if is_ingress => {
                 let arrival = self.arrive(frame, interface, ethernet::HEADER);
-                self.encapsulated(arrival, Encapsulation::Ethernet);
+                self.ipv4(arrival, false);
             }
             _ => self.any_frame(interface.port, frame),
         }
+    }
+
+    #[inline(always)]
+    fn transit(
+        &mut self,
+        frame: I::Buffer,
+        interface: &'a Interface,
+        encapsulation: Encapsulation,
+    ) {
+        let header = Header::read(&frame.bytes()[ethernet::HEADER..]);
+        let arrival = self.arrive(frame, interface, ethernet::HEADER);
+        self.enter_table(arrival, header, encapsulation);
     }
 
     #[inline(always)]
@@ -83,9 +100,9 @@ impl<'a, I: Io> Forwarder<'a, I> {
             ethernet::BIER if to_us => return self.encapsulated(arrival, Encapsulation::Ethernet),
             ethernet::MPLS | ethernet::BIER => DropReason::NotForUs,
             ethernet::IPV4 if to_us || to_all || at_edge => {
-                return self.ip(arrival, Family::V4, to_us);
+                return self.ipv4(arrival, to_us);
             }
-            ethernet::IPV6 => return self.ip(arrival, Family::V6, to_us),
+            ethernet::IPV6 => return self.ipv6(arrival, to_us),
             ethernet::ARP => {
                 let traffic = arp(arrival.unread());
                 return self.punt(arrival, traffic);
@@ -94,6 +111,16 @@ impl<'a, I: Io> Forwarder<'a, I> {
             _ => DropReason::NotForUs,
         };
         self.drop_frame(arrival.frame, reason);
+    }
+
+    #[inline(never)]
+    fn ipv4(&mut self, arrival: Arrival<'a, I::Buffer>, to_our_mac: bool) {
+        self.ip(arrival, Family::V4, to_our_mac);
+    }
+
+    #[inline(never)]
+    fn ipv6(&mut self, arrival: Arrival<'a, I::Buffer>, to_our_mac: bool) {
+        self.ip(arrival, Family::V6, to_our_mac);
     }
 
     #[inline(always)]
@@ -111,7 +138,7 @@ impl<'a, I: Io> Forwarder<'a, I> {
             return self.punt(arrival, traffic);
         } else if at_edge && ip.is_multicast() {
             return self.ingress(arrival, &ip);
-        } else if !(to_our_mac && self.tables.is_to_us(&ip)) {
+        } else if !(to_our_mac && self.tables.is_to_us(arrival.interface, &ip)) {
             if family == Family::V6 { DropReason::NotForUs } else { DropReason::NotBier }
         } else if self.is_bier(&ip) {
             if !at_edge {
@@ -126,6 +153,7 @@ impl<'a, I: Io> Forwarder<'a, I> {
         self.drop_frame(arrival.frame, reason);
     }
 
+    #[inline(always)]
     pub(super) fn is_bier(&self, ip: &Ip) -> bool {
         ip.family == Family::V6 && ip.protocol == self.tables.config().ipv6_next_header
     }
@@ -138,72 +166,107 @@ impl<'a, I: Io> Forwarder<'a, I> {
         }
         arrival.frame.truncate(arrival.offset + ip.len);
         arrival.offset += ip::IPV6_HEADER;
-        self.encapsulated(arrival, Encapsulation::Ipv6);
+        let header = Header::read(arrival.unread());
+        self.enter_table(arrival, header, Encapsulation::Ipv6);
     }
 
     /// `arrival` stands at a BIER header, or at the top of a label stack.
-    #[inline(always)]
+    #[inline(never)]
     pub(super) fn encapsulated(
         &mut self,
         mut arrival: Arrival<'a, I::Buffer>,
         encapsulation: Encapsulation,
     ) {
-        let style = Style::new(encapsulation, arrival.interface.dialect);
-        let (table, header) = match self.find_table(&mut arrival, encapsulation, style) {
-            Ok(found) => found,
-            Err(reason) => return self.drop_frame(arrival.frame, reason),
+        let is_transport = |entry: LabelEntry| {
+            !entry.is_last() && self.tables.local_labels.binary_search(&entry.label()).is_ok()
         };
-        let bitstring = Bitstring::InFrame(arrival.offset as u32);
-        let payload = Cargo::new(arrival.frame);
+        while encapsulation == Encapsulation::Mpls
+            && LabelEntry::read(arrival.unread()).is_some_and(is_transport)
+        {
+            arrival.offset += LabelEntry::LEN;
+        }
+        let header = Header::read(arrival.unread());
+        match self.find_table(header, arrival.interface, encapsulation) {
+            Some((table, header)) => self.transit_table(arrival, table, header, encapsulation),
+            None => {
+                let reason = self.diagnose(header, arrival.interface, encapsulation);
+                self.drop_frame(arrival.frame, reason);
+            }
+        }
+    }
+
+    /// `encapsulated`, inline, for a `header` that is first in its frame and has no fault.
+    #[inline(always)]
+    fn enter_table(
+        &mut self,
+        arrival: Arrival<'a, I::Buffer>,
+        header: Option<Header>,
+        encapsulation: Encapsulation,
+    ) {
+        match self.find_table(header, arrival.interface, encapsulation) {
+            Some((table, header)) => self.transit_table(arrival, table, header, encapsulation),
+            // Taken apart and put together, it need not be in memory on the other path.
+            None => self.encapsulated(Arrival { frame: arrival.frame, ..arrival }, encapsulation),
+        }
+    }
+
+    #[inline(always)]
+    fn transit_table(
+        &mut self,
+        arrival: Arrival<'a, I::Buffer>,
+        table: &'a Table,
+        header: Header,
+        encapsulation: Encapsulation,
+    ) {
+        let Arrival { frame, offset, interface, trip } = arrival;
+        let style = interface.styles[encapsulation as usize];
+        let bitstring = Bitstring::InFrame((offset + Header::LEN) as u32);
+        // Outside MPLS, some fields are ignored on the way in and fixed on the way out.
+        let header = if encapsulation == Encapsulation::Mpls {
+            header
+        } else {
+            header.restyled(style, style)
+        };
         let mut packet = Packet::new(
             table,
             header,
             style,
             header.ttl().into(),
             bitstring,
-            payload,
-            arrival.trip,
+            Cargo::new(frame),
+            trip,
         );
         self.forward(&mut packet);
         packet.payload.finish(&mut self.io);
     }
 
-    /// Checks the header, and leaves `arrival` at the bitstring.
+    /// The table of a header that has no fault.
     #[inline(always)]
     fn find_table(
         &self,
-        arrival: &mut Arrival<'a, I::Buffer>,
+        header: Option<Header>,
+        interface: &Interface,
         encapsulation: Encapsulation,
-        style: Style,
-    ) -> Result<(&'a Table, Header), DropReason> {
-        let (table, header) = loop {
-            let header = Header::read(arrival.unread()).ok_or(DropReason::Truncated)?;
-            if let Some(table) = self.tables.table(encapsulation, header.bift_id()) {
-                break (table, header);
-            }
-            let is_transport = style.is_mpls() && header.s() == 0;
-            if !is_transport || self.tables.local_labels.binary_search(&header.bift_id()).is_err() {
-                return Err(DropReason::UnknownBiftId);
-            }
-            arrival.offset += LabelEntry::LEN;
-        };
-        let bad_mpls = style.is_mpls() && (header.s() == 0 || header.nibble() != 5);
-        if bad_mpls || header.version() != 0 || header.bsl_code() != style.bsl_code(table.key.bsl) {
-            return Err(self.diagnose(arrival.interface, table, header, style));
-        }
-        arrival.offset += Header::LEN;
-        Ok((table, header))
+    ) -> Option<(&'a Table, Header)> {
+        let header = header?;
+        let table = self.tables.table(encapsulation, header.bift_id())?;
+        let code = interface.styles[encapsulation as usize].bsl_code(table.key.bsl);
+        header.is_sound(encapsulation, code).then_some((table, header))
     }
 
     /// Names the first fault of a header that has one.
     #[cold]
     fn diagnose(
         &self,
+        header: Option<Header>,
         interface: &Interface,
-        table: &Table,
-        header: Header,
-        style: Style,
+        encapsulation: Encapsulation,
     ) -> DropReason {
+        let Some(header) = header else { return DropReason::Truncated };
+        let Some(table) = self.tables.table(encapsulation, header.bift_id()) else {
+            return DropReason::UnknownBiftId;
+        };
+        let style = interface.styles[encapsulation as usize];
         let (code, standard) = (header.bsl_code(), table.key.bsl.code());
         let (reason, symptom) = if style.is_mpls() && header.s() == 0 {
             return DropReason::BadLabelStack;
@@ -245,6 +308,7 @@ fn neighbor_discovery(ip: &Ip, packet: &[u8]) -> Option<HostTraffic> {
     }
 }
 
+#[inline(always)]
 fn host_traffic(ip: &Ip, packet: &[u8]) -> Option<HostTraffic> {
     match (ip.family, ip.protocol) {
         (Family::V4, ip::ICMP) | (Family::V6, ip::ICMPV6) => Some(HostTraffic::Request),

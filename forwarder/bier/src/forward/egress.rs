@@ -54,7 +54,8 @@ impl<'a, I: Io> Forwarder<'a, I> {
         let datagram = &payload[skip..];
         let ip =
             family.and_then(|family| Ip::read(family, datagram)).ok_or(DropReason::BadPayload)?;
-        if skip == 0 && self.is_bier(&ip) && self.tables.is_to_us(&ip) {
+        if skip == 0 && self.is_bier(&ip) && self.tables.is_to_us(self.entered_by(packet.trip), &ip)
+        {
             return self.leave_tunnel(packet, last, |this, inner| this.over_ipv6(inner, &ip));
         }
         if !ip.is_sound(datagram) || !ip.is_multicast() || ip.is_link_local_group() {
@@ -103,7 +104,7 @@ impl<'a, I: Io> Forwarder<'a, I> {
             ethernet::HEADER + if ethertype == ethernet::VLAN { ethernet::TAG } else { 0 };
         self.send_to_each(
             &receivers,
-            packet.payload.bytes().len().saturating_sub(own_header),
+            packet.payload.len().saturating_sub(own_header),
             last,
             |io, interface, last| {
                 let Some(vlan) = interface.vlan else {
@@ -141,6 +142,10 @@ impl<'a, I: Io> Forwarder<'a, I> {
         }
     }
 
+    fn entered_by(&self, trip: Trip) -> &'a Interface {
+        &self.tables.interfaces[usize::from(trip.entered_by)]
+    }
+
     /// Hands the payload to `receive` as if it had just arrived.
     #[inline(never)]
     fn leave_tunnel(
@@ -154,7 +159,7 @@ impl<'a, I: Io> Forwarder<'a, I> {
         }
         let frame = packet.payload.buffer(&mut self.io, 0, 0, last).ok_or(DropReason::NoBuffer)?;
         let trip = Trip { tunnels_left_behind: packet.trip.tunnels_left_behind + 1, ..packet.trip };
-        let interface = &self.tables.interfaces[usize::from(trip.entered_by)];
+        let interface = self.entered_by(trip);
         self.io.note(|| Step::Decapsulated);
         receive(self, Arrival { frame, offset: 0, interface, trip });
         Ok(())

@@ -1,5 +1,7 @@
 //! IP multicast that enters the domain here.
 
+use bierd_config::{Dialect, Encapsulation};
+
 use super::Forwarder;
 use super::classify::Arrival;
 use super::packet::{Bitstring, Cargo, Packet};
@@ -33,6 +35,7 @@ impl<'a, I: Io> Forwarder<'a, I> {
             }
         };
         let header = Header::default()
+            .with_s(1)
             .with_ttl(rule.ttl)
             .with_entropy(ip.entropy())
             .with_dscp(ip.dscp)
@@ -47,6 +50,7 @@ impl<'a, I: Io> Forwarder<'a, I> {
             let (hops_left, bitstring) = (u16::from(rule.ttl) + 1, Bitstring::Imposed(bits));
             let mut packet =
                 Packet::new(table, header, Style::PLAIN, hops_left, bitstring, payload, trip);
+            packet.expect_style(Style::new(Encapsulation::Mpls, Dialect::Rfc));
             packet.more_sets = index + 1 < rule.sets.len();
             packet.fragmentable_after = ip.may_fragment().then_some(label_len as u8);
             self.forward(&mut packet);

@@ -81,9 +81,9 @@ impl<'a, I: Io> Forwarder<'a, I> {
         }
     }
 
-    /// Takes the bitstring off the payload and counts the packet in its table. `None`: it is dropped.
+    /// Reads the bitstring and counts the packet in its table. `None`: it is dropped.
     #[inline(always)]
-    fn look_up<const W: usize>(&mut self, packet: &mut Packet<'a, I>) -> Option<Bits<W>> {
+    fn look_up<const W: usize>(&mut self, packet: &Packet<'a, I>) -> Option<Bits<W>> {
         let bits = match packet.bitstring {
             Bitstring::InFrame(offset) => {
                 let end = offset as usize + Bits::<W>::BYTES;
@@ -91,9 +91,7 @@ impl<'a, I: Io> Forwarder<'a, I> {
                     self.count_drop(DropReason::Truncated);
                     return None;
                 };
-                let bits = Bits::read(bytes);
-                packet.payload.skip(end);
-                bits
+                Bits::read(bytes)
             }
             Bitstring::Imposed(mask) => Bits(*self.tables.masks.get(mask)),
         };

@@ -1,9 +1,9 @@
 //! Writing and sending one copy.
 
 use super::Forwarder;
-use super::packet::Packet;
+use super::packet::{Bitstring, Packet};
 use crate::adjacency::Exit;
-use crate::bits::{self, Bits};
+use crate::bits::Recipe;
 use crate::tables::ways::NextHop;
 use crate::wire::{Fragment, Header, ethernet};
 use crate::{Buffer, DropReason, Io, Standing, Step};
@@ -12,14 +12,14 @@ use crate::{Buffer, DropReason, Io, Standing, Step};
 pub(super) struct Replica<'a> {
     pub exit: &'a Exit,
     pub header: Header,
-    pub bits: &'a [u64],
+    pub bits: Recipe<'a>,
 }
 
 impl Replica<'_> {
     /// The length of the BIER header and bitstring.
     #[inline(always)]
     fn bier_len(&self) -> usize {
-        Header::LEN + size_of_val(self.bits)
+        Header::LEN + self.bits.len()
     }
 
     /// The length of all in front of the payload.
@@ -32,7 +32,7 @@ impl Replica<'_> {
     fn write_head(&self, frame: &mut [u8], front_len: usize, payload_len: usize) {
         let head = &mut frame[..front_len + self.bier_len()];
         self.exit.write_headers(head, front_len, self.header, self.bier_len() + payload_len);
-        bits::write(self.bits, &mut head[front_len + Header::LEN..]);
+        self.bits.write(&mut head[front_len + Header::LEN..]);
     }
 
     /// The whole frame in a new buffer, with a payload that `fill` writes.
@@ -50,33 +50,22 @@ impl Replica<'_> {
 }
 
 impl<'a, I: Io> Forwarder<'a, I> {
-    /// Sends a copy with these bits. The `last` one may take the packet's own buffer.
+    /// Sends a copy with these bits. The `last` one of the last set takes the packet's own buffer.
     #[inline(always)]
-    pub(super) fn replicate<const W: usize>(
+    pub(super) fn replicate(
         &mut self,
         packet: &mut Packet<'a, I>,
         hop: NextHop,
-        bits: &Bits<W>,
+        bits: Recipe<'_>,
         last: bool,
     ) {
-        self.io.note(|| {
-            let way = &self.tables.ways[hop.way as usize];
-            let (neighbor, encapsulation) = (way.neighbor, way.encapsulation);
-            Step::Copied {
-                neighbor,
-                encapsulation,
-                bift_id: hop.bift_id,
-                bits: bits::positions(&bits.0),
-            }
-        });
+        self.note_copy(hop, bits);
         let way = self.adjacencies.way(hop.way);
         let exit = &way.exit;
-        if Header::LEN + Bits::<W>::BYTES + packet.payload.bytes().len() > way.sole_room as usize {
-            // The bits are copied so that only this rare path needs them in memory.
-            return self.replicate_slowly(packet, hop, &{ bits.0 }, last);
+        if Header::LEN + bits.len() + packet.payload.len() > way.sole_room as usize {
+            return self.replicate_slowly(packet, hop, bits.spelled_out(), last);
         }
-        let copy =
-            Replica { exit, header: packet.header_for(exit.style, hop.bift_id), bits: &bits.0 };
+        let copy = Replica { exit, header: packet.header_for(exit.style, hop.bift_id), bits };
         // With nothing but Ethernet in front, every offset is a constant.
         match exit.front_len() {
             ethernet::HEADER => self.send_copy(packet, &copy, ethernet::HEADER, last),
@@ -93,15 +82,20 @@ impl<'a, I: Io> Forwarder<'a, I> {
         last: bool,
     ) {
         let (exit, payload) = (copy.exit, &mut packet.payload);
-        let (head_len, payload_len) = (front_len + copy.bier_len(), payload.bytes().len());
-        if last && let Some(mut frame) = payload.reuse(0, head_len) {
+        let (head_len, payload_len) = (front_len + copy.bier_len(), payload.len());
+        if last
+            && !packet.more_sets
+            && let Some(mut frame) = payload.reuse(0, head_len)
+        {
             copy.write_head(frame.bytes_mut(), front_len, payload_len);
             self.io.send(exit.port, exit.account, frame);
         } else if payload_len < exit.share_from as usize {
-            let Some(mut frame) = payload.copy(&mut self.io, 0, head_len) else {
+            let Some(mut frame) = self.io.allocate(head_len + payload_len) else {
                 return self.count_drop(DropReason::NoBuffer);
             };
-            copy.write_head(frame.bytes_mut(), front_len, payload_len);
+            let (head, tail) = frame.bytes_mut().split_at_mut(head_len);
+            copy.write_head(head, front_len, payload_len);
+            payload.copy_to(tail);
             self.io.send(exit.port, exit.account, frame);
         } else if let Some(payload) = payload.shared() {
             let Some(mut head) = self.io.allocate(head_len) else {
@@ -112,13 +106,51 @@ impl<'a, I: Io> Forwarder<'a, I> {
         }
     }
 
+    /// Sends the received frame on with its bitstring as it is, if only its first bytes have to change.
+    /// That is all there is to do wherever a tree does not branch.
+    #[inline(always)]
+    pub(super) fn pass_on(
+        &mut self,
+        packet: &mut Packet<'a, I>,
+        hop: NextHop,
+        bits: Recipe<'_>,
+    ) -> bool {
+        const HEADERS: usize = ethernet::HEADER + Header::LEN;
+        let way = self.adjacencies.way(hop.way);
+        let exit = &way.exit;
+        let fits = matches!(packet.bitstring, Bitstring::InFrame(offset) if offset as usize == HEADERS)
+            && exit.front_len() == ethernet::HEADER
+            && packet.payload.len() <= ethernet::HEADER + way.sole_room as usize;
+        if !fits {
+            return false;
+        }
+        self.note_copy(hop, bits);
+        let header = packet.header_for(exit.style, hop.bift_id);
+        if let Some(mut frame) = packet.payload.take() {
+            let (link_layer, bier) = frame.bytes_mut()[..HEADERS].split_at_mut(ethernet::HEADER);
+            link_layer.copy_from_slice(exit.untagged_ethernet_header());
+            header.write(bier);
+            self.io.send(exit.port, exit.account, frame);
+        }
+        true
+    }
+
+    #[inline(always)]
+    fn note_copy(&mut self, hop: NextHop, bits: Recipe<'_>) {
+        self.io.note(|| {
+            let way = &self.tables.ways[hop.way as usize];
+            let (neighbor, encapsulation) = (way.neighbor, way.encapsulation);
+            Step::Copied { neighbor, encapsulation, bift_id: hop.bift_id, bits: bits.positions() }
+        });
+    }
+
     /// For a way that has parallel links, is down or unresolved, or has too little room.
     #[cold]
     fn replicate_slowly(
         &mut self,
         packet: &mut Packet<'a, I>,
         hop: NextHop,
-        bits: &[u64],
+        bits: Recipe<'_>,
         last: bool,
     ) {
         let way = self.adjacencies.way(hop.way);
@@ -128,7 +160,7 @@ impl<'a, I: Io> Forwarder<'a, I> {
             self.count_drop(DropReason::NeighborDown);
         } else if !exit.resolved {
             self.count_drop(DropReason::UnresolvedNeighbor);
-        } else if copy.bier_len() + packet.payload.bytes().len() <= exit.room as usize {
+        } else if copy.bier_len() + packet.payload.len() <= exit.room as usize {
             self.send_copy(packet, &copy, exit.front_len(), last);
         } else {
             self.send_fragments(packet, &copy);

@@ -50,14 +50,20 @@ impl<'a, I: Io> Forwarder<'a, I> {
         take_notes: bool,
         mut on_tunnel: impl FnMut(&mut Self, &'a Position, &'a Row),
     ) -> (Bits<W>, Bits<W>) {
-        let masks = &self.tables.masks;
+        let masks = self.tables.masks.of_length::<W>();
         let (mut bits, mut handled) = (*bits, Bits::EMPTY);
-        let mut unchecked = Bits(*masks.get(table.protected));
+        let mut unchecked = self.possibly_failed(table);
         loop {
-            let suspects = bits.and(&unchecked.0);
-            unchecked = unchecked.without(&suspects.0);
+            let mut suspects = bits.and(&unchecked.0);
+            if suspects.is_empty() {
+                return (bits, handled);
+            }
+            unchecked.remove(&suspects.0);
             let (mut failed, mut reset, mut added) = (Bits::EMPTY, Bits::EMPTY, Bits::EMPTY);
-            for slot in suspects.slots() {
+            let mut next = suspects.first_from(0);
+            while let Some(slot) = next {
+                suspects.clear(slot);
+                next = suspects.first_from(slot);
                 let position = table.position_at(slot);
                 if !self.has_failed(position, &bits) {
                     continue;
@@ -91,11 +97,25 @@ impl<'a, I: Io> Forwarder<'a, I> {
         }
     }
 
+    /// The protected positions behind a way that is not up, or all of them if that is quicker.
+    #[inline(always)]
+    fn possibly_failed<const W: usize>(&self, table: &TeTable) -> Bits<W> {
+        const FEW: usize = 4;
+        let (masks, troubled) = (&self.tables.masks, &self.adjacencies.troubled);
+        if troubled.len() > FEW {
+            return Bits(*masks.get(table.protected));
+        }
+        let mut positions = Bits::EMPTY;
+        for &way in troubled {
+            if let Some(mask) = table.protected_behind(way) {
+                positions = positions.or(masks.get(mask));
+            }
+        }
+        positions
+    }
+
     #[inline(always)]
     fn has_failed<const W: usize>(&self, position: &Position, bits: &Bits<W>) -> bool {
-        if self.adjacencies.way(position.first_way).standing == Standing::Up {
-            return false;
-        }
         match self.standing(position) {
             Standing::Up => false,
             Standing::Down => true,
@@ -125,7 +145,7 @@ impl<'a, I: Io> Forwarder<'a, I> {
         if packet.trip.tunnels_entered == 0 {
             self.nested_tunnels_left = MAX_NESTED_TUNNELS;
         }
-        let masks = &self.tables.masks;
+        let masks = self.tables.masks.of_length::<W>();
         let rest = after.without(masks.get(table.adjacent));
         self.rounds(table, &before, false, |this, position, row| {
             this.tunnel_around(packet, position, row, &rest);

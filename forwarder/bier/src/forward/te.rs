@@ -2,7 +2,7 @@
 
 use super::Forwarder;
 use super::packet::Packet;
-use crate::bits;
+use crate::bits::{self, Bits, Recipe};
 use crate::hash::Flow;
 use crate::tables::Entries;
 use crate::tables::te::{Adjacency, Position};
@@ -13,7 +13,8 @@ impl<'a, I: Io> Forwarder<'a, I> {
     pub(super) fn te<const W: usize>(&mut self, packet: &mut Packet<'a, I>) {
         let Entries::Te(table) = &packet.table.entries else { return };
         let Some(mut bits) = self.look_up::<W>(packet) else { return };
-        let masks = &self.tables.masks;
+        packet.strip_headers(Bits::<W>::BYTES);
+        let masks = self.tables.masks.of_length::<W>();
         let mut deliver = false;
         let mut tunnelled = false;
         if !self.adjacencies.all_up {
@@ -21,21 +22,23 @@ impl<'a, I: Io> Forwarder<'a, I> {
             (bits, deliver, tunnelled) = (detour.bits, detour.deliver, detour.tunnelled);
         }
         deliver |= bits.meets(masks.get(table.local));
-        let todo = bits.and(masks.get(table.outward));
+        let mut todo = bits.and(masks.get(table.outward));
         let rest = bits.without(masks.get(table.adjacent));
-        self.io.note(|| Step::Masked { mask: bits::positions(masks.get::<W>(table.adjacent)) });
+        self.io.note(|| Step::Masked { mask: bits::positions(masks.get(table.adjacent)) });
 
-        let mut slots = todo.slots();
+        let mut next = todo.first_from(0);
         if deliver {
-            self.deliver(packet, slots.is_done() && !packet.more_sets);
+            self.deliver(packet, next.is_none() && !packet.more_sets);
         }
-        if packet.hops_left == 1 && (tunnelled || !slots.is_done()) {
-            return self.te_last_hop(slots.map(|slot| table.position_at(slot)), tunnelled);
+        if packet.hops_left == 1 && (tunnelled || next.is_some()) {
+            return self.te_last_hop(todo.slots().map(|slot| table.position_at(slot)), tunnelled);
         }
-        if slots.is_done() && !deliver && !tunnelled {
+        if next.is_none() && !deliver && !tunnelled {
             return self.count_drop(DropReason::NoRoute);
         }
-        while let Some(slot) = slots.next() {
+        while let Some(slot) = next {
+            todo.clear(slot);
+            next = todo.first_from(slot);
             let position = table.position_at(slot);
             if position.discard {
                 self.count_drop(DropReason::Discard);
@@ -46,8 +49,13 @@ impl<'a, I: Io> Forwarder<'a, I> {
                     self.te_choice(position, self.flow(packet)).map_or(&[], std::slice::from_ref);
             }
             while let Some(adjacency) = hops.split_off_first() {
-                let last = hops.is_empty() && slots.is_done() && !packet.more_sets;
-                self.replicate(packet, adjacency.hop, &rest.or(masks.get(adjacency.keeps)), last);
+                let last = hops.is_empty() && next.is_none();
+                self.replicate(
+                    packet,
+                    adjacency.hop,
+                    Recipe::Or(&rest.0, masks.get(adjacency.keeps)),
+                    last,
+                );
             }
         }
     }

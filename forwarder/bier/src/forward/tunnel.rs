@@ -5,7 +5,7 @@ use bierd_config::Encapsulation;
 use super::packet::{Bitstring, Cargo, Packet, Trip};
 use super::replicate::Replica;
 use super::{Forwarder, MAX_NESTING};
-use crate::bits::Bits;
+use crate::bits::{Bits, Recipe};
 use crate::tables::te::{Position, Row};
 use crate::tables::{Entries, Table};
 use crate::wire::{Fragment, Header, Style, ethernet, proto};
@@ -33,9 +33,9 @@ impl<'a, I: Io> Forwarder<'a, I> {
         let Some(adjacency) = self.te_choice(position, flow) else { return };
         let exit = self.adjacencies.way(adjacency.hop.way).exit_for(flow);
         let header = packet.header_for(exit.style, adjacency.hop.bift_id);
-        let bits = rest.or(self.tables.masks.get(adjacency.keeps));
+        let bits = Recipe::Or(&rest.0, self.tables.masks.get::<W>(adjacency.keeps));
         self.io.note(|| Step::Tunnelled { position: position.number });
-        self.tunnel(packet, row, &Replica { exit, header, bits: &bits.0 });
+        self.tunnel(packet, row, &Replica { exit, header, bits });
     }
 
     fn tunnel(&mut self, packet: &Packet<'a, I>, row: &Row, inner: &Replica<'_>) {
@@ -89,6 +89,7 @@ impl<'a, I: Io> Forwarder<'a, I> {
             }
         };
         let header = Header::default()
+            .with_s(1)
             .with_ttl(inner.header.ttl())
             .with_bsl_code(table.key.bsl.code())
             .with_entropy(inner.header.entropy())

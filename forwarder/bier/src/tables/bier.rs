@@ -39,7 +39,9 @@ pub struct Group {
     pub target: Target,
 }
 
+/// The tag is a byte of its own, so that the commonest case is one comparison.
 #[derive(Debug)]
+#[repr(u8)]
 pub enum Target {
     /// The only neighbour for these bits, and it has no others.
     Only(NextHop),

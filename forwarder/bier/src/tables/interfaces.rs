@@ -2,11 +2,11 @@
 
 use std::sync::Arc;
 
-use bierd_config::{Config, Dialect, InterfaceIndex, Mac, PortIndex, Replication, Role};
+use bierd_config::{Config, InterfaceIndex, Mac, PortIndex, Replication, Role};
 
-use super::{PortFacts, Tables};
+use super::{ENCAPSULATIONS, PortFacts, Tables};
 use crate::counters::{Layout, Symptoms};
-use crate::wire::ethernet;
+use crate::wire::{Style, ethernet};
 use crate::{Account, Counters, DropReason};
 
 /// Below this many bytes, copying a payload is faster than sharing it.
@@ -38,9 +38,12 @@ pub struct Interface {
     pub port: PortIndex,
     pub mac: Mac,
     pub vlan: Option<u16>,
+    /// Where BIER over IPv6 is most likely sent to.
+    pub first_ipv6_address: Option<u128>,
     pub mtu: usize,
     pub role: Role,
-    pub dialect: Dialect,
+    /// By `Encapsulation`.
+    pub styles: [Style; 3],
     pub from_kernel: bool,
     /// The shortest payload that copies leaving here share.
     pub share_from: usize,
@@ -53,9 +56,17 @@ pub struct Interface {
 #[derive(Clone, Copy, Debug)]
 pub struct Entrance<'a> {
     pub(crate) untagged: &'a Interface,
+    /// The destination of transit frames, in the high six bytes. On an edge port, a low bit spoils it.
+    transit_mac: u64,
 }
 
 impl Entrance<'_> {
+    /// Whether a frame that starts with these bytes is sent to us on a core interface.
+    #[inline(always)]
+    pub(crate) fn is_transit(self, start: [u8; 8]) -> bool {
+        u64::from_le_bytes(start) << 16 == self.transit_mac
+    }
+
     /// The port's index.
     #[inline(always)]
     pub fn port(self) -> PortIndex {
@@ -67,7 +78,11 @@ impl Tables {
     /// The port with this index.
     #[inline(always)]
     pub fn port(&self, port: PortIndex) -> Entrance<'_> {
-        Entrance { untagged: &self.interfaces[self.ports[port].untagged] }
+        let untagged = &self.interfaces[self.ports[port].untagged];
+        let [a, b, c, d, e, f] = untagged.mac.0;
+        let transit_mac =
+            u64::from_le_bytes([u8::from(untagged.role != Role::Core), 0, a, b, c, d, e, f]);
+        Entrance { untagged, transit_mac }
     }
 
     /// The interface that a frame arrived on, and the length of its Ethernet header.
@@ -127,9 +142,11 @@ pub fn compile(config: &Config, ports: &[PortFacts], layout: &mut Layout) -> Vec
             port: interface.port,
             mac: facts.mac,
             vlan: interface.vlan,
+            first_ipv6_address: interface.first_ipv6_address().map(u128::from),
             mtu: interface.mtu.min(facts.max_mtu).into(),
             role: interface.role,
-            dialect: interface.dialect,
+            styles: ENCAPSULATIONS
+                .map(|encapsulation| Style::new(encapsulation, interface.dialect)),
             from_kernel: facts.from_kernel,
             share_from: match config.ports[interface.port].replication {
                 Replication::Auto if facts.chains => WORTH_SHARING,

@@ -25,6 +25,9 @@ use crate::counters::{CounterId, Layout};
 use crate::wire::ip::{Family, Ip};
 use crate::{Account, CounterKey, Counters, Vector, hash};
 
+const ENCAPSULATIONS: [Encapsulation; 3] =
+    [Encapsulation::Mpls, Encapsulation::Ethernet, Encapsulation::Ipv6];
+
 /// What is known of a port only when it is open.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct PortFacts {
@@ -128,8 +131,7 @@ impl Tables {
         compiler.te_tables();
         compiler.bier_tables();
         let ingress = compiler.ingress();
-        let ids = [Encapsulation::Mpls, Encapsulation::Ethernet, Encapsulation::Ipv6]
-            .map(|encapsulation| compiler.id_space(encapsulation));
+        let ids = ENCAPSULATIONS.map(|encapsulation| compiler.id_space(encapsulation));
         let Compiler { mut layout, masks, ways, tables, .. } = compiler;
         Self {
             ways: ways.finish(&config, &interfaces, &mut layout),
@@ -192,8 +194,9 @@ impl Tables {
     }
 
     #[inline(always)]
-    pub(crate) fn is_to_us(&self, ip: &Ip) -> bool {
-        self.own_addresses[ip.family as usize].binary_search(&ip.destination).is_ok()
+    pub(crate) fn is_to_us(&self, arrived_on: &Interface, ip: &Ip) -> bool {
+        (ip.family == Family::V6 && arrived_on.first_ipv6_address == Some(ip.destination))
+            || self.own_addresses[ip.family as usize].binary_search(&ip.destination).is_ok()
     }
 }
 

@@ -36,11 +36,17 @@ pub struct Imposition {
 impl Ingress {
     #[inline(always)]
     pub fn lookup(&self, interface: InterfaceIndex, ip: &Ip) -> Option<&Imposition> {
-        self.0[interface][ip.family as usize].matches(ip.destination).find_map(|sources| {
-            let specific =
-                sources.specific.as_ref().and_then(|rules| rules.matches(ip.source).next());
-            specific.or(sources.any.as_ref())
-        })
+        for sources in self.0[interface][ip.family as usize].matches(ip.destination) {
+            if let Some(specific) = &sources.specific
+                && let Some(rule) = specific.matches(ip.source).next()
+            {
+                return Some(rule);
+            }
+            if sources.any.is_some() {
+                return sources.any.as_ref();
+            }
+        }
+        None
     }
 }
 

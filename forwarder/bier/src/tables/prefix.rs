@@ -58,7 +58,8 @@ pub struct PrefixMap<T> {
 #[derive(Debug)]
 struct Entry<T> {
     last: u128,
-    around: Option<u32>,
+    /// `u32::MAX` for an outermost prefix.
+    around: u32,
     value: T,
 }
 
@@ -71,7 +72,11 @@ impl<T> PrefixMap<T> {
         let mut open: Vec<u32> = Vec::new();
         for (span, value) in prefixes {
             while open.pop_if(|outer| entries[*outer as usize].last < span.first).is_some() {}
-            entries.push(Entry { last: span.last, around: open.last().copied(), value });
+            entries.push(Entry {
+                last: span.last,
+                around: open.last().copied().unwrap_or(u32::MAX),
+                value,
+            });
             open.push(entries.len() as u32 - 1);
         }
         let (index, shift) = match *firsts {
@@ -89,11 +94,12 @@ impl<T> PrefixMap<T> {
 
     /// The values of the prefixes that hold `address`, the longest first.
     #[inline(always)]
-    pub fn matches(&self, address: u128) -> impl Iterator<Item = &T> {
-        let nearest = self.starting_up_to(address).checked_sub(1).map(|index| &self.entries[index]);
-        std::iter::successors(nearest, |entry| Some(&self.entries[entry.around? as usize]))
-            .filter(move |entry| address <= entry.last)
-            .map(|entry| &entry.value)
+    pub fn matches(&self, address: u128) -> Matches<'_, T> {
+        Matches {
+            entries: &self.entries,
+            next: self.starting_up_to(address).wrapping_sub(1),
+            address,
+        }
     }
 
     #[inline(always)]
@@ -104,7 +110,32 @@ impl<T> PrefixMap<T> {
             Some(&[from, to, ..]) => (from as usize, to as usize),
             _ => (0, self.firsts.len()),
         };
-        from + self.firsts[from..to].partition_point(|&first| first <= address)
+        from + match &self.firsts[from..to] {
+            [only] => usize::from(*only <= address),
+            several => several.partition_point(|&first| first <= address),
+        }
+    }
+}
+
+pub struct Matches<'a, T> {
+    entries: &'a [Entry<T>],
+    /// Past the last entry when there are no more.
+    next: usize,
+    address: u128,
+}
+
+impl<'a, T> Iterator for Matches<'a, T> {
+    type Item = &'a T;
+
+    #[inline(always)]
+    fn next(&mut self) -> Option<&'a T> {
+        loop {
+            let entry = self.entries.get(self.next)?;
+            self.next = entry.around as usize;
+            if self.address <= entry.last {
+                return Some(&entry.value);
+            }
+        }
     }
 }
 

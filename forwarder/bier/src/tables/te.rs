@@ -1,5 +1,7 @@
 //! BIER-TE tables.
 
+use std::collections::BTreeMap;
+
 use bierd_config::{Bsl, FrrRow, TeHop, TePosition};
 
 use super::ways::NextHop;
@@ -17,6 +19,8 @@ pub struct TeTable {
     pub outward: MaskId,
     /// Those with a `te-frr` row.
     pub protected: MaskId,
+    /// Those again, by the way of their first hop, ascending. A position fails only with that way.
+    protected_by_way: Box<[(u32, MaskId)]>,
     /// Ours in the sub-domain, or 0: the BFIR-id of tunnels that start here.
     pub bfr_id: u16,
     /// Only the slots in `adjacent` have a meaning.
@@ -25,6 +29,12 @@ pub struct TeTable {
 }
 
 impl TeTable {
+    #[inline(always)]
+    pub fn protected_behind(&self, way: u32) -> Option<MaskId> {
+        let index = self.protected_by_way.binary_search_by_key(&way, |&(way, _)| way).ok()?;
+        Some(self.protected_by_way[index].1)
+    }
+
     #[inline(always)]
     pub fn position_at(&self, slot: usize) -> &Position {
         &self.positions[usize::from(self.position_by_slot[slot])]
@@ -40,8 +50,6 @@ pub struct Position {
     /// Whether one of several hops is chosen, and not each served.
     pub chooses: bool,
     pub hops: Box<[Adjacency]>,
-    /// That of the first hop, at hand for asking whether the position has failed.
-    pub first_way: u32,
     pub rows: Box<[Row]>,
 }
 
@@ -78,6 +86,9 @@ impl Compiler<'_> {
         let config = self.config;
         for table in &config.te_tables {
             let bsl = table.bsl;
+            let positions: Box<[_]> =
+                table.positions.iter().map(|item| self.position(table, item)).collect();
+            let protected_by_way = self.protected_by_way(bsl, &positions);
             let mut mask = |wanted: fn(&TePosition) -> bool| {
                 self.masks.add(
                     bsl,
@@ -98,18 +109,28 @@ impl Compiler<'_> {
                     .and_then(|sub_domain| sub_domain.bfr_id)
                     .unwrap_or(0),
                 position_by_slot: position_by_slot.into(),
-                positions: table.positions.iter().map(|item| self.position(table, item)).collect(),
+                positions,
+                protected_by_way,
             };
             let key = TableKey { kind: Kind::Te, sub_domain: table.sub_domain, bsl, si: table.si };
             self.add_table(key, Entries::Te(compiled));
         }
     }
 
+    fn protected_by_way(&mut self, bsl: Bsl, positions: &[Position]) -> Box<[(u32, MaskId)]> {
+        let mut by_way = BTreeMap::<u32, Vec<u16>>::new();
+        for position in positions.iter().filter(|position| !position.rows.is_empty()) {
+            if let Some(first) = position.hops.first() {
+                by_way.entry(first.hop.way).or_default().push(position.number);
+            }
+        }
+        by_way.into_iter().map(|(way, numbers)| (way, self.masks.add(bsl, numbers))).collect()
+    }
+
     fn position(&mut self, table: &bierd_config::TeTable, item: &TePosition) -> Position {
         let hops: Box<[_]> =
             item.hops.iter().map(|hop| self.adjacency(table.bsl, item.position, hop)).collect();
         Position {
-            first_way: hops.first().map_or(0, |first| first.hop.way),
             number: item.position,
             mask: self.masks.add(table.bsl, [item.position]),
             discard: item.discard,

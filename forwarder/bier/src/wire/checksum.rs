@@ -4,8 +4,14 @@
 #[inline(always)]
 pub fn sum(bytes: &[u8]) -> u64 {
     let (words, tail) = bytes.as_chunks();
-    let whole: u64 = words.iter().map(|&word| u64::from(u32::from_be_bytes(word))).sum();
-    tail.iter().zip([24, 16, 8]).fold(whole, |sum, (&byte, shift)| sum + (u64::from(byte) << shift))
+    let mut sum = 0;
+    for &word in words {
+        sum += u64::from(u32::from_be_bytes(word));
+    }
+    for (index, &byte) in tail.iter().enumerate() {
+        sum += u64::from(byte) << (24 - 8 * index);
+    }
+    sum
 }
 
 /// Folds a sum to 16 bits. It is `0xffff` over data that holds its own valid checksum.

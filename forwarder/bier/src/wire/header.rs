@@ -190,6 +190,16 @@ impl Header {
         Self { first: self.first | bift_id << 12, ..self }
     }
 
+    /// Whether it has version 0 and this BSL code, and in MPLS the S bit and the nibble too.
+    #[inline(always)]
+    pub(crate) fn is_sound(self, encapsulation: Encapsulation, bsl_code: u8) -> bool {
+        let nibble_to_code = self.rest >> 52;
+        match encapsulation {
+            Encapsulation::Mpls => nibble_to_code == 0x500 | u64::from(bsl_code) && self.s() == 1,
+            _ => nibble_to_code as u8 == bsl_code,
+        }
+    }
+
     /// The class of service as a DSCP, wherever this style keeps it.
     #[inline(always)]
     pub fn class(self, style: Style) -> u8 {

@@ -188,7 +188,7 @@ impl Ip {
 
     /// Completes a UDP checksum that Linux left for a NIC, with only the pseudo-header summed. Where
     /// a finished checksum happens to look like that, it is computed to the same value again.
-    pub fn finish_udp_checksum(&self, packet: &mut [u8]) {
+    pub fn finish_udp_checksum(self, packet: &mut [u8]) {
         let Some(udp) = self.udp(packet) else { return };
         let addresses =
             [self.source, self.destination].map(|address| checksum::sum(&address.to_be_bytes()));

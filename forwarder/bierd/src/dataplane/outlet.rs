@@ -32,10 +32,12 @@ impl Outlet {
 
     #[inline(always)]
     pub fn push(&mut self, packet: Packet, account: Account, counters: &Counters) {
-        let place = self.waiting.len();
-        self.accounts[place % Batch::CAPACITY] = (account, packet.size() as u32);
+        let place = self.waiting.added();
+        let entry = (account, packet.size() as u32);
         // It cannot be full: `flush` has emptied it long before.
-        let _ = self.waiting.push(packet);
+        if self.waiting.push(packet).is_ok() {
+            self.accounts[place] = entry;
+        }
         if place + 1 == Self::FLUSH_AT {
             self.flush(counters);
         }
@@ -50,9 +52,7 @@ impl Outlet {
     #[inline(never)]
     pub fn flush(&mut self, counters: &Counters) {
         let sent = self.sink.send(&mut self.waiting);
-        for &(account, bytes) in self.accounts.iter().take(sent) {
-            counters.frame(account, bytes as usize);
-        }
+        counters.frames(&self.accounts[..sent]);
         if self.has_waiting() {
             counters.dropped(DropReason::TxFull, self.waiting.len());
             self.waiting.clear();

@@ -6,7 +6,7 @@ use std::sync::atomic::Ordering;
 use arc_swap::{ArcSwap, Cache};
 use bier::{DropReason, Forwarder};
 use bierd_config::PortIndex;
-use dpdk::Batch;
+use dpdk::{Batch, RxQueue};
 
 use super::idle::Pacer;
 use super::inlet::{Inlet, Source};
@@ -68,7 +68,7 @@ impl Worker {
                 continue;
             }
             moved += received;
-            state.full_bursts[*port].add(u64::from(received >= Self::LONG_BURST));
+            state.full_bursts[*port].add(u64::from(received >= RxQueue::BURST));
             if let Source::Spread(_, spreader) = source {
                 let next_header = snapshot.generation.tables.config().ipv6_next_header;
                 counters
@@ -88,9 +88,6 @@ impl Worker {
         state.rounds.add(1);
         moved
     }
-
-    /// Many drivers give no more than this at a time.
-    const LONG_BURST: usize = 32;
 
     /// Sends what other threads have left for us.
     fn relay(&mut self) -> usize {
