@@ -4,6 +4,7 @@
 //! the same order. A bit's index in that order is its *slot*.
 
 use std::collections::HashMap;
+use std::num::NonZero;
 
 use bierd_config::{Bsl, IdSet};
 
@@ -25,24 +26,35 @@ pub fn positions(words: &[u64]) -> IdSet {
 /// The bitstring of a copy, not yet worked out. It is computed straight into the frame: from memory
 /// to memory, which is the form that the compiler never fails to vectorise.
 #[derive(Clone, Copy)]
-pub enum Recipe<'a> {
-    And(&'a [u64], &'a [u64]),
-    Or(&'a [u64], &'a [u64]),
+pub struct Recipe<'a> {
+    pub bits: &'a [u64],
+    pub mask: &'a [u64],
+    /// Whether the mask's bits are added to `bits`, and not picked out of them.
+    pub adds: bool,
 }
 
-impl Recipe<'_> {
+impl<'a> Recipe<'a> {
+    #[inline(always)]
+    pub fn and(bits: &'a [u64], mask: &'a [u64]) -> Self {
+        Self { bits, mask, adds: false }
+    }
+
+    #[inline(always)]
+    pub fn or(bits: &'a [u64], mask: &'a [u64]) -> Self {
+        Self { bits, mask, adds: true }
+    }
+
     /// Its length in bytes.
     #[inline(always)]
     pub fn len(self) -> usize {
-        let (Self::And(bits, _) | Self::Or(bits, _)) = self;
-        size_of_val(bits)
+        size_of_val(self.bits)
     }
 
     /// Writes it to the front of `out`.
     #[inline(always)]
     pub fn write(self, out: &mut [u8]) {
         const STEP: usize = 8;
-        let (Self::And(bits, mask) | Self::Or(bits, mask)) = self;
+        let Self { bits, mask, .. } = self;
         let out = out[..self.len()].as_chunks_mut::<8>().0;
         let mut done = 0;
         while done < bits.len() {
@@ -56,17 +68,8 @@ impl Recipe<'_> {
         }
     }
 
-    /// The same again. Made on a rare path, it spares the common one from keeping `self` in memory.
-    #[inline(always)]
-    pub fn spelled_out(self) -> Self {
-        match self {
-            Self::And(bits, mask) => Self::And(bits, mask),
-            Self::Or(bits, mask) => Self::Or(bits, mask),
-        }
-    }
-
     pub fn positions(self) -> IdSet {
-        let (Self::And(bits, mask) | Self::Or(bits, mask)) = self;
+        let Self { bits, mask, .. } = self;
         positions(
             &bits
                 .iter()
@@ -78,7 +81,7 @@ impl Recipe<'_> {
 
     #[inline(always)]
     fn combine(self, bits: u64, mask: u64) -> u64 {
-        if matches!(self, Self::And(..)) { bits & mask } else { bits | mask }
+        if self.adds { bits | mask } else { bits & mask }
     }
 }
 
@@ -126,11 +129,6 @@ impl<const W: usize> Bits<W> {
     }
 
     #[inline(always)]
-    pub fn clear(&mut self, slot: usize) {
-        self.0[slot / 64 % W] &= !(1 << (slot % 64));
-    }
-
-    #[inline(always)]
     pub fn has(&self, slot: usize) -> bool {
         self.0[slot / 64 % W] >> (slot % 64) & 1 == 1
     }
@@ -145,28 +143,27 @@ impl<const W: usize> Bits<W> {
         !self.and(mask).is_empty()
     }
 
-    /// Bit n says whether word n has a bit set.
+    /// The lowest slot that is set, in the word with this index or a later one.
     #[inline(always)]
-    pub fn occupied_words(&self) -> u64 {
-        self.0.iter().enumerate().fold(0, |map, (index, &word)| map | u64::from(word != 0) << index)
-    }
-
-    /// The lowest slot that is set, from the word of `slot` on.
-    #[inline(always)]
-    pub fn first_from(&self, slot: usize) -> Option<usize> {
-        let mut index = slot / 64 % W;
+    fn first_from(&self, mut index: usize) -> Option<Cursor<W>> {
         loop {
-            if let Some(word) = std::num::NonZero::new(*self.0.get(index)?) {
-                return Some(index * 64 + word.trailing_zeros() as usize);
+            if let Some(word) = NonZero::new(*self.0.get(index)?) {
+                return Some(Cursor { index, word });
             }
             index += 1;
         }
     }
 
+    /// The lowest slot that is set.
+    #[inline(always)]
+    pub fn first(&self) -> Option<Cursor<W>> {
+        self.first_from(0)
+    }
+
     /// The slots that are set, ascending.
     #[inline(always)]
     pub fn slots(&self) -> Slots<'_, W> {
-        Slots { bits: self, words: self.occupied_words(), base: 0, word: 0 }
+        Slots { bits: self, next: self.first() }
     }
 
     /// Unlike `array::from_fn`, this is always inlined, and so takes its caller's instruction set.
@@ -180,19 +177,51 @@ impl<const W: usize> Bits<W> {
     }
 }
 
+/// A set slot of a bitstring, with the rest of its word. Finding the next slot is on the critical
+/// path of a fan-out, and from a register it takes half as long as through memory.
+#[derive(Clone, Copy)]
+pub struct Cursor<const W: usize> {
+    index: usize,
+    word: NonZero<u64>,
+}
+
+impl<const W: usize> Cursor<W> {
+    #[inline(always)]
+    pub fn slot(self) -> usize {
+        self.index * 64 + self.word.trailing_zeros() as usize
+    }
+
+    /// The next slot of `bits`.
+    #[inline(always)]
+    pub fn next(self, bits: &Bits<W>) -> Option<Self> {
+        self.within(self.word.get() & (self.word.get() - 1), bits)
+    }
+
+    /// The next slot of `bits`, from which `mask` has been removed. The mask holds this slot.
+    #[inline(always)]
+    pub fn past(self, mask: &[u64; W], bits: &Bits<W>) -> Option<Self> {
+        self.within(self.word.get() & !mask[self.index % W], bits)
+    }
+
+    #[inline(always)]
+    fn within(self, word: u64, bits: &Bits<W>) -> Option<Self> {
+        match NonZero::new(word) {
+            Some(word) => Some(Self { word, ..self }),
+            None => bits.first_from(self.index + 1),
+        }
+    }
+}
+
 /// The set slots of a bitstring.
 pub struct Slots<'a, const W: usize> {
     bits: &'a Bits<W>,
-    /// The occupied words after the current one.
-    words: u64,
-    base: usize,
-    word: u64,
+    next: Option<Cursor<W>>,
 }
 
 impl<const W: usize> Slots<'_, W> {
     #[inline(always)]
     pub fn is_done(&self) -> bool {
-        self.word | self.words == 0
+        self.next.is_none()
     }
 }
 
@@ -201,19 +230,10 @@ impl<const W: usize> Iterator for Slots<'_, W> {
 
     #[inline(always)]
     fn next(&mut self) -> Option<usize> {
-        if self.word == 0 {
-            let index = take_lowest(&mut self.words)? % W;
-            (self.base, self.word) = (index * 64, self.bits.0[index]);
-        }
-        Some(self.base + take_lowest(&mut self.word)?)
+        let cursor = self.next?;
+        self.next = cursor.next(self.bits);
+        Some(cursor.slot())
     }
-}
-
-#[inline(always)]
-fn take_lowest(word: &mut u64) -> Option<usize> {
-    let index = std::num::NonZero::new(*word)?.trailing_zeros() as usize;
-    *word &= *word - 1;
-    Some(index)
 }
 
 /// Where a mask is in [`Masks`], counted in masks of its own length.
@@ -288,7 +308,7 @@ mod tests {
         let id = builder.add(Bsl::B128, [1, 10, 128]);
         let bits = Bits::<2>(*builder.finish().get(id));
         let mut bytes = [0; 16];
-        Recipe::And(&bits.0, &[u64::MAX; 2]).write(&mut bytes);
+        Recipe::and(&bits.0, &[u64::MAX; 2]).write(&mut bytes);
         assert_eq!(bytes, [0x80, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0x02, 0x01]);
         assert_eq!(Bits::read(&bytes), bits);
         assert_eq!(positions(&bits.0).to_string(), "1,10,128");

@@ -22,13 +22,13 @@ impl<'a, I: Io> Forwarder<'a, I> {
             return self.bier_last_hop(packet, plan, &bits);
         }
         let masks = self.tables.masks.of_length::<W>();
-        let Some(mut slot) = bits.first_from(0) else { return };
-        let mut group = plan.group_at(slot);
+        let Some(mut cursor) = bits.first() else { return };
+        let mut group = plan.group_at(cursor.slot());
         let mut rest = bits.without(masks.get(group.mask));
         self.io.note(|| Step::Masked { mask: bits::positions(masks.get(group.mask)) });
         if let Target::Only(hop) = group.target
             && rest.is_empty()
-            && self.pass_on(packet, hop, Recipe::And(&bits.0, &bits.0))
+            && self.pass_on(packet, hop, Recipe::and(&bits.0, &bits.0))
         {
             return;
         }
@@ -38,8 +38,8 @@ impl<'a, I: Io> Forwarder<'a, I> {
             // The groups are disjoint, so the bits that have been served are in no later mask.
             let mask = masks.get(group.mask);
             let next = if let Target::Only(hop) = group.target {
-                let next = rest.first_from(slot);
-                self.replicate(packet, hop, Recipe::And(&bits.0, mask), next.is_none());
+                let next = cursor.past(mask, &rest);
+                self.replicate(packet, hop, Recipe::and(&bits.0, mask), next.is_none());
                 next
             } else if let Target::Choice(choice) = &group.target {
                 let flow = *flow.get_or_insert_with(|| self.flow(packet));
@@ -52,11 +52,11 @@ impl<'a, I: Io> Forwarder<'a, I> {
                     joint = self.joint_mask(plan, server, flow, &mut rest, mask, &mut rerouted);
                     &joint.0
                 };
-                let next = rest.first_from(slot);
-                self.replicate(packet, server.hop, Recipe::And(&bits.0, mask), next.is_none());
+                let next = cursor.past(mask, &rest);
+                self.replicate(packet, server.hop, Recipe::and(&bits.0, mask), next.is_none());
                 next
             } else {
-                let next = rest.first_from(slot);
+                let next = cursor.past(mask, &rest);
                 match group.target {
                     Target::Local => self.deliver(packet, next.is_none() && !packet.more_sets),
                     _ => self.count_drop(DropReason::NoRoute),
@@ -64,7 +64,7 @@ impl<'a, I: Io> Forwarder<'a, I> {
                 next
             };
             let Some(next) = next else { break };
-            (slot, group) = (next, plan.group_at(next));
+            (cursor, group) = (next, plan.group_at(next.slot()));
             self.io.note(|| Step::Masked { mask: bits::positions(masks.get(group.mask)) });
             rest.remove(masks.get(group.mask));
         }

@@ -61,8 +61,11 @@ impl<'a, I: Io> Forwarder<'a, I> {
         encapsulation: Encapsulation,
     ) {
         let header = Header::read(&frame.bytes()[ethernet::HEADER..]);
+        let Some((table, header)) = self.find_table(header, interface, encapsulation) else {
+            return self.any_frame(interface.port, frame);
+        };
         let arrival = self.arrive(frame, interface, ethernet::HEADER);
-        self.enter_table(arrival, header, encapsulation);
+        self.enter_table(arrival, table, header, encapsulation);
     }
 
     #[inline(always)]
@@ -74,8 +77,7 @@ impl<'a, I: Io> Forwarder<'a, I> {
     ) -> Arrival<'a, I::Buffer> {
         self.counters.frame(interface.received, frame.bytes().len());
         self.io.note(|| Step::Received { interface: interface.index });
-        let trip =
-            Trip { entered_by: interface.index as u16, tunnels_left_behind: 0, tunnels_entered: 0 };
+        let trip = Trip::starting_at(interface.index);
         Arrival { frame, offset, interface, trip }
     }
 
@@ -167,7 +169,10 @@ impl<'a, I: Io> Forwarder<'a, I> {
         arrival.frame.truncate(arrival.offset + ip.len);
         arrival.offset += ip::IPV6_HEADER;
         let header = Header::read(arrival.unread());
-        self.enter_table(arrival, header, Encapsulation::Ipv6);
+        match self.find_table(header, arrival.interface, Encapsulation::Ipv6) {
+            Some((table, header)) => self.enter_table(arrival, table, header, Encapsulation::Ipv6),
+            None => self.encapsulated(arrival, Encapsulation::Ipv6),
+        }
     }
 
     /// `arrival` stands at a BIER header, or at the top of a label stack.
@@ -187,7 +192,7 @@ impl<'a, I: Io> Forwarder<'a, I> {
         }
         let header = Header::read(arrival.unread());
         match self.find_table(header, arrival.interface, encapsulation) {
-            Some((table, header)) => self.transit_table(arrival, table, header, encapsulation),
+            Some((table, header)) => self.enter_table(arrival, table, header, encapsulation),
             None => {
                 let reason = self.diagnose(header, arrival.interface, encapsulation);
                 self.drop_frame(arrival.frame, reason);
@@ -195,23 +200,8 @@ impl<'a, I: Io> Forwarder<'a, I> {
         }
     }
 
-    /// `encapsulated`, inline, for a `header` that is first in its frame and has no fault.
     #[inline(always)]
     fn enter_table(
-        &mut self,
-        arrival: Arrival<'a, I::Buffer>,
-        header: Option<Header>,
-        encapsulation: Encapsulation,
-    ) {
-        match self.find_table(header, arrival.interface, encapsulation) {
-            Some((table, header)) => self.transit_table(arrival, table, header, encapsulation),
-            // Taken apart and put together, it need not be in memory on the other path.
-            None => self.encapsulated(Arrival { frame: arrival.frame, ..arrival }, encapsulation),
-        }
-    }
-
-    #[inline(always)]
-    fn transit_table(
         &mut self,
         arrival: Arrival<'a, I::Buffer>,
         table: &'a Table,

@@ -143,7 +143,7 @@ impl<'a, I: Io> Forwarder<'a, I> {
     }
 
     fn entered_by(&self, trip: Trip) -> &'a Interface {
-        &self.tables.interfaces[usize::from(trip.entered_by)]
+        &self.tables.interfaces[trip.entered_by()]
     }
 
     /// Hands the payload to `receive` as if it had just arrived.
@@ -154,11 +154,11 @@ impl<'a, I: Io> Forwarder<'a, I> {
         last: bool,
         receive: impl FnOnce(&mut Self, Arrival<'a, I::Buffer>),
     ) -> Result<(), DropReason> {
-        if packet.trip.tunnels_left_behind == MAX_NESTING {
+        if packet.trip.tunnels_left_behind() == MAX_NESTING {
             return Err(DropReason::BadPayload);
         }
         let frame = packet.payload.buffer(&mut self.io, 0, 0, last).ok_or(DropReason::NoBuffer)?;
-        let trip = Trip { tunnels_left_behind: packet.trip.tunnels_left_behind + 1, ..packet.trip };
+        let trip = packet.trip.out_of_tunnel();
         let interface = self.entered_by(trip);
         self.io.note(|| Step::Decapsulated);
         receive(self, Arrival { frame, offset: 0, interface, trip });
@@ -171,8 +171,6 @@ fn receivers(
     trip: Trip,
 ) -> Result<Interfaces, DropReason> {
     let mut receivers = Interfaces::EMPTY;
-    matching
-        .filter(|&index| index != usize::from(trip.entered_by))
-        .for_each(|index| receivers.set(index));
+    matching.filter(|&index| index != trip.entered_by()).for_each(|index| receivers.set(index));
     if receivers.is_empty() { Err(DropReason::NoReceiver) } else { Ok(receivers) }
 }

@@ -1,5 +1,7 @@
 //! A BIER packet on its way through the router.
 
+use bierd_config::InterfaceIndex;
+
 use crate::bits::MaskId;
 use crate::tables::Table;
 use crate::wire::{Header, Style};
@@ -92,12 +94,40 @@ pub enum Bitstring {
     Imposed(MaskId),
 }
 
-/// What a packet has been through in this router.
+/// What a packet has been through in this router. It is one word, because a word that is read just
+/// after it was written in pieces stalls the CPU.
 #[derive(Clone, Copy)]
-pub struct Trip {
-    pub entered_by: u16,
-    pub tunnels_left_behind: u8,
-    pub tunnels_entered: u8,
+pub struct Trip(u32);
+
+impl Trip {
+    const LEFT: u32 = 16;
+    const ENTERED: u32 = 24;
+
+    #[inline(always)]
+    pub fn starting_at(interface: InterfaceIndex) -> Self {
+        Self(interface as u32)
+    }
+
+    pub fn entered_by(self) -> InterfaceIndex {
+        usize::from(self.0 as u16)
+    }
+
+    pub fn tunnels_left_behind(self) -> u8 {
+        (self.0 >> Self::LEFT) as u8
+    }
+
+    #[inline(always)]
+    pub fn tunnels_entered(self) -> u8 {
+        (self.0 >> Self::ENTERED) as u8
+    }
+
+    pub fn out_of_tunnel(self) -> Self {
+        Self(self.0 + (1 << Self::LEFT))
+    }
+
+    pub fn into_tunnel(self) -> Self {
+        Self(self.0 + (1 << Self::ENTERED))
+    }
 }
 
 /// The bytes after the bitstring, until the last copy takes them along.

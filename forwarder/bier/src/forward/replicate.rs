@@ -63,7 +63,7 @@ impl<'a, I: Io> Forwarder<'a, I> {
         let way = self.adjacencies.way(hop.way);
         let exit = &way.exit;
         if Header::LEN + bits.len() + packet.payload.len() > way.sole_room as usize {
-            return self.replicate_slowly(packet, hop, bits.spelled_out(), last);
+            return self.replicate_slowly(packet, hop, bits.bits, bits.mask, bits.adds, last);
         }
         let copy = Replica { exit, header: packet.header_for(exit.style, hop.bift_id), bits };
         // With nothing but Ethernet in front, every offset is a constant.
@@ -144,15 +144,19 @@ impl<'a, I: Io> Forwarder<'a, I> {
         });
     }
 
-    /// For a way that has parallel links, is down or unresolved, or has too little room.
+    /// For a way that has parallel links, is down or unresolved, or has too little room. The recipe
+    /// comes in pieces, since as a whole the fast path would have to keep it in memory.
     #[cold]
     fn replicate_slowly(
         &mut self,
         packet: &mut Packet<'a, I>,
         hop: NextHop,
-        bits: Recipe<'_>,
+        bits: &[u64],
+        mask: &[u64],
+        adds: bool,
         last: bool,
     ) {
+        let bits = Recipe { bits, mask, adds };
         let way = self.adjacencies.way(hop.way);
         let exit = way.exit_for(self.flow(packet));
         let copy = Replica { exit, header: packet.header_for(exit.style, hop.bift_id), bits };

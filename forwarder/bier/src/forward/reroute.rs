@@ -27,7 +27,7 @@ impl<'a, I: Io> Forwarder<'a, I> {
     ) -> Detour<W> {
         let mut tunnelled = false;
         let (after, handled) = self.rounds(table, bits, true, |_, _, _| tunnelled = true);
-        if !handled.is_empty() && packet.trip.tunnels_entered == 0 {
+        if !handled.is_empty() && packet.trip.tunnels_entered() == 0 {
             self.counters.rerouted(Kind::Te);
         }
         if tunnelled && packet.hops_left > 1 {
@@ -54,16 +54,13 @@ impl<'a, I: Io> Forwarder<'a, I> {
         let (mut bits, mut handled) = (*bits, Bits::EMPTY);
         let mut unchecked = self.possibly_failed(table);
         loop {
-            let mut suspects = bits.and(&unchecked.0);
+            let suspects = bits.and(&unchecked.0);
             if suspects.is_empty() {
                 return (bits, handled);
             }
             unchecked.remove(&suspects.0);
             let (mut failed, mut reset, mut added) = (Bits::EMPTY, Bits::EMPTY, Bits::EMPTY);
-            let mut next = suspects.first_from(0);
-            while let Some(slot) = next {
-                suspects.clear(slot);
-                next = suspects.first_from(slot);
+            for slot in suspects.slots() {
                 let position = table.position_at(slot);
                 if !self.has_failed(position, &bits) {
                     continue;
@@ -142,7 +139,7 @@ impl<'a, I: Io> Forwarder<'a, I> {
         before: Bits<W>,
         after: Bits<W>,
     ) {
-        if packet.trip.tunnels_entered == 0 {
+        if packet.trip.tunnels_entered() == 0 {
             self.nested_tunnels_left = MAX_NESTED_TUNNELS;
         }
         let masks = self.tables.masks.of_length::<W>();

@@ -22,23 +22,21 @@ impl<'a, I: Io> Forwarder<'a, I> {
             (bits, deliver, tunnelled) = (detour.bits, detour.deliver, detour.tunnelled);
         }
         deliver |= bits.meets(masks.get(table.local));
-        let mut todo = bits.and(masks.get(table.outward));
+        let todo = bits.and(masks.get(table.outward));
         let rest = bits.without(masks.get(table.adjacent));
         self.io.note(|| Step::Masked { mask: bits::positions(masks.get(table.adjacent)) });
 
-        let mut next = todo.first_from(0);
+        let mut slots = todo.slots();
         if deliver {
-            self.deliver(packet, next.is_none() && !packet.more_sets);
+            self.deliver(packet, slots.is_done() && !packet.more_sets);
         }
-        if packet.hops_left == 1 && (tunnelled || next.is_some()) {
-            return self.te_last_hop(todo.slots().map(|slot| table.position_at(slot)), tunnelled);
+        if packet.hops_left == 1 && (tunnelled || !slots.is_done()) {
+            return self.te_last_hop(slots.map(|slot| table.position_at(slot)), tunnelled);
         }
-        if next.is_none() && !deliver && !tunnelled {
+        if slots.is_done() && !deliver && !tunnelled {
             return self.count_drop(DropReason::NoRoute);
         }
-        while let Some(slot) = next {
-            todo.clear(slot);
-            next = todo.first_from(slot);
+        while let Some(slot) = slots.next() {
             let position = table.position_at(slot);
             if position.discard {
                 self.count_drop(DropReason::Discard);
@@ -49,11 +47,11 @@ impl<'a, I: Io> Forwarder<'a, I> {
                     self.te_choice(position, self.flow(packet)).map_or(&[], std::slice::from_ref);
             }
             while let Some(adjacency) = hops.split_off_first() {
-                let last = hops.is_empty() && next.is_none();
+                let last = hops.is_empty() && slots.is_done();
                 self.replicate(
                     packet,
                     adjacency.hop,
-                    Recipe::Or(&rest.0, masks.get(adjacency.keeps)),
+                    Recipe::or(&rest.0, masks.get(adjacency.keeps)),
                     last,
                 );
             }

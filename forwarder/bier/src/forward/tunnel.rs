@@ -2,7 +2,7 @@
 
 use bierd_config::Encapsulation;
 
-use super::packet::{Bitstring, Cargo, Packet, Trip};
+use super::packet::{Bitstring, Cargo, Packet};
 use super::replicate::Replica;
 use super::{Forwarder, MAX_NESTING};
 use crate::bits::{Bits, Recipe};
@@ -23,8 +23,8 @@ impl<'a, I: Io> Forwarder<'a, I> {
         row: &Row,
         rest: &Bits<W>,
     ) {
-        if packet.trip.tunnels_entered > 0 {
-            if packet.trip.tunnels_entered == MAX_NESTING || self.nested_tunnels_left == 0 {
+        if packet.trip.tunnels_entered() > 0 {
+            if packet.trip.tunnels_entered() == MAX_NESTING || self.nested_tunnels_left == 0 {
                 return self.count_drop(DropReason::NeighborDown);
             }
             self.nested_tunnels_left -= 1;
@@ -33,7 +33,7 @@ impl<'a, I: Io> Forwarder<'a, I> {
         let Some(adjacency) = self.te_choice(position, flow) else { return };
         let exit = self.adjacencies.way(adjacency.hop.way).exit_for(flow);
         let header = packet.header_for(exit.style, adjacency.hop.bift_id);
-        let bits = Recipe::Or(&rest.0, self.tables.masks.get::<W>(adjacency.keeps));
+        let bits = Recipe::or(&rest.0, self.tables.masks.get::<W>(adjacency.keeps));
         self.io.note(|| Step::Tunnelled { position: position.number });
         self.tunnel(packet, row, &Replica { exit, header, bits });
     }
@@ -98,7 +98,7 @@ impl<'a, I: Io> Forwarder<'a, I> {
             .with_bfir_id(entries.bfr_id);
         let mut payload = Cargo::new(frame);
         payload.skip(unsent);
-        let trip = Trip { tunnels_entered: packet.trip.tunnels_entered + 1, ..packet.trip };
+        let trip = packet.trip.into_tunnel();
         let bitstring = Bitstring::Imposed(row.add);
         let mut outer =
             Packet::new(table, header, Style::PLAIN, packet.hops_left, bitstring, payload, trip);
