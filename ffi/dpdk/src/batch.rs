@@ -159,6 +159,11 @@ impl Iterator for Taken<'_> {
 
     #[inline(always)]
     fn next(&mut self) -> Option<Packet> {
+        // What a NIC has just written is not in our cache.
+        if let Some(later) = self.0.as_slice().get(2) {
+            // SAFETY: each slot is filled.
+            unsafe { later.assume_init() }.prefetch();
+        }
         // SAFETY: each slot is filled, is ours, and comes up once.
         self.0.next().map(|slot| unsafe { Packet::from_raw(slot.assume_init()) })
     }

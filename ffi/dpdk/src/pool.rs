@@ -74,6 +74,9 @@ impl Stash {
     /// The most buffers that it holds.
     pub const CAPACITY: usize = 32;
 
+    /// A buffer is prefetched so many turns before its own.
+    const AHEAD: usize = 2;
+
     /// An empty stash.
     pub fn new(pool: Pool) -> Self {
         Self { pool, len: 0, spare: [MaybeUninit::uninit(); Self::CAPACITY] }
@@ -91,10 +94,11 @@ impl Stash {
             return None;
         }
         self.len -= 1;
-        // SAFETY: the slot is filled. A buffer from a pool is one direct segment with one owner,
+        // SAFETY: the slots up to `len` are filled. A buffer from a pool is one direct segment with one owner,
         // and has room for the headroom and `len` bytes.
         unsafe {
             let raw = self.spare.get_unchecked(self.len).assume_init();
+            self.spare.get_unchecked(self.len.saturating_sub(Self::AHEAD)).assume_init().prefetch();
             *raw.data_off() = HEADROOM as u16;
             *raw.ol_flags() = 0;
             raw.set_len(len);

@@ -31,6 +31,16 @@ impl Raw {
         vlan_tci: u16 = SHIM_MBUF_VLAN_TCI,
     }
 
+    /// Asks for the mbuf and for the start of its data, where that is in a buffer fresh from a pool.
+    #[inline(always)]
+    pub(crate) fn prefetch(self) {
+        const CACHE_LINE: usize = 64;
+        let data = self.0.as_ptr().wrapping_byte_add(size_of::<sys::rte_mbuf>() + crate::HEADROOM);
+        prefetch(self.0.as_ptr());
+        prefetch(data);
+        prefetch(data.wrapping_byte_add(CACHE_LINE));
+    }
+
     /// The data of this one segment.
     ///
     /// # Safety
@@ -65,4 +75,16 @@ impl Raw {
         // SAFETY: the caller's promise; `Raw` has the layout of a pointer.
         unsafe { sys::rte_pktmbuf_free_bulk(packets.cast(), count as u32) }
     }
+}
+
+/// Asks for the cache line at this address, which need not be valid.
+#[inline(always)]
+fn prefetch<T>(address: *const T) {
+    #[cfg(target_arch = "x86_64")]
+    // SAFETY: a prefetch reads nothing and never faults, and every x86-64 CPU has it.
+    unsafe {
+        std::arch::x86_64::_mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T0 }>(address.cast());
+    }
+    #[cfg(not(target_arch = "x86_64"))]
+    let _ = address;
 }

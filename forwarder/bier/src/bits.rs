@@ -146,7 +146,16 @@ impl<const W: usize> Bits<W> {
     /// The lowest slot that is set, in the word with this index or a later one.
     #[inline(always)]
     fn first_from(&self, mut index: usize) -> Option<Cursor<W>> {
+        const BLOCK: usize = 8;
         loop {
+            // A long bitstring is mostly empty, and a block of it is tested at once.
+            if W > BLOCK
+                && index.is_multiple_of(BLOCK)
+                && self.0.get(index..index + BLOCK)?.iter().fold(0, |any, word| any | word) == 0
+            {
+                index += BLOCK;
+                continue;
+            }
             if let Some(word) = NonZero::new(*self.0.get(index)?) {
                 return Some(Cursor { index, word });
             }

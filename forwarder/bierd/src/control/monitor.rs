@@ -11,6 +11,8 @@ use crate::dataplane::{OpenPort, Shared, Snapshot};
 
 /// How long the thread sleeps when nothing wakes it. Ports without link events are polled as often.
 const TICK: Duration = Duration::from_millis(4);
+/// The same without BFD and without traffic, when there is nothing to protect.
+const QUIET_TICK: Duration = Duration::from_millis(25);
 /// A thread that has not run for this long was stalled, and may have BFD packets waiting.
 const STALL: Duration = Duration::from_millis(8);
 
@@ -40,6 +42,7 @@ impl Monitor {
             replaced: Vec::new(),
             progress: shared.workers.iter().map(|_| (0, now)).collect(),
             full_bursts: vec![0; ports.len()],
+            busy_nanoseconds: 0,
             last_turn: now,
             last_poll: now,
         };
@@ -103,6 +106,8 @@ struct Watch {
     progress: Vec<(u64, Instant)>,
     /// For each port, as last seen.
     full_bursts: Vec<u64>,
+    /// Of all workers, as last seen.
+    busy_nanoseconds: u64,
     last_turn: Instant,
     last_poll: Instant,
 }
@@ -131,8 +136,15 @@ impl Watch {
                 .host
                 .next_deadline()
                 .map(|due| due.saturating_duration_since(Instant::now()));
-            std::thread::park_timeout(until_due.map_or(TICK, |time| time.min(TICK)));
+            let tick = if self.is_quiet() { QUIET_TICK } else { TICK };
+            std::thread::park_timeout(until_due.map_or(tick, |time| time.min(tick)));
         }
+    }
+
+    fn is_quiet(&mut self) -> bool {
+        let busy = self.shared.workers.iter().map(|worker| worker.busy_nanoseconds.get()).sum();
+        std::mem::replace(&mut self.busy_nanoseconds, busy) == busy
+            && self.links.generation().tables.config().links.iter().all(|link| link.bfd.is_none())
     }
 
     fn turn(&mut self, now: Instant) {

@@ -8,8 +8,11 @@ use super::shared::Tally;
 
 /// A gap shorter than this is not worth a system call.
 const SPIN: Duration = Duration::from_micros(20);
-/// A queue of 1024 descriptors takes this long to fill at 2 million frames a second.
-const LONGEST_SLEEP: Duration = Duration::from_micros(400);
+/// Waking up can cost a virtual machine 30 µs. A queue of 1024 frames lasts this long at half a
+/// million a second.
+const LONGEST_SLEEP: Duration = Duration::from_millis(2);
+/// A sleep is this small a part of the silence so far, so a flow that pauses is soon served again.
+const SILENCE_PER_SLEEP: u32 = 8;
 /// While there is work, the clock is read only this often.
 const ROUNDS_PER_READING: u32 = 256;
 
@@ -42,7 +45,7 @@ impl Pacer {
         self.account(busy);
         let silence = self.accounted - self.last_work;
         if idle == Idle::Adaptive && silence > SPIN {
-            std::thread::park_timeout((silence / 4).min(LONGEST_SLEEP));
+            std::thread::park_timeout((silence / SILENCE_PER_SLEEP).min(LONGEST_SLEEP));
             self.accounted = Instant::now();
         } else {
             std::hint::spin_loop();
