@@ -31,6 +31,13 @@ impl Source {
         Self::decode(path, bytes)
     }
 
+    /// Reads a stream likewise. `name` stands for its path.
+    pub fn read_from(name: &str, input: impl Read) -> Result<Self, Report> {
+        let bytes =
+            read_to_limit(input).map_err(|reason| Report::of_file(name.as_ref(), &reason))?;
+        Self::decode(name, bytes)
+    }
+
     /// Decodes UTF-8 or UTF-16, with or without a byte-order mark. Other bytes are taken for
     /// Latin-1, which is good enough for comments.
     pub fn decode(name: impl Into<PathBuf>, bytes: Vec<u8>) -> Result<Self, Report> {
@@ -94,16 +101,23 @@ fn read_bounded(path: &Path) -> Result<Vec<u8>, String> {
     } else if !metadata.is_file() {
         return Err("it is a pipe, socket or device, not a regular file".into());
     }
-    let limit = limits::FILE_BYTES as u64;
-    let mut bytes = Vec::new();
-    if metadata.len() <= limit {
-        let read = File::open(path).and_then(|file| file.take(limit + 1).read_to_end(&mut bytes));
-        read.map_err(|error| error.to_string())?;
+    if metadata.len() > limits::FILE_BYTES as u64 {
+        return Err(too_large());
     }
-    if metadata.len() > limit || bytes.len() > limits::FILE_BYTES {
-        return Err(format!("it is larger than the limit of {} MiB", limit >> 20));
+    read_to_limit(File::open(path).map_err(|error| error.to_string())?)
+}
+
+fn read_to_limit(input: impl Read) -> Result<Vec<u8>, String> {
+    let (mut input, mut bytes) = (input.take(limits::FILE_BYTES as u64 + 1), Vec::new());
+    match input.read_to_end(&mut bytes) {
+        Ok(..=limits::FILE_BYTES) => Ok(bytes),
+        Ok(_) => Err(too_large()),
+        Err(error) => Err(error.to_string()),
     }
-    Ok(bytes)
+}
+
+fn too_large() -> String {
+    format!("it is larger than the limit of {} MiB", limits::FILE_BYTES >> 20)
 }
 
 fn utf16(bytes: &[u8], unit: fn([u8; 2]) -> u16) -> Result<String, &'static str> {

@@ -51,7 +51,8 @@ pub fn wait_until(what: &str, mut condition: impl FnMut() -> bool) {
     wait_for(what, || condition().then_some(()));
 }
 
-/// Whether the test can run. A need is a program, `"root"`, `"namespaces"` or `"two CPUs"`.
+/// Whether the test can run. A need is a program, a `"$VARIABLE"`, `"root"`,
+/// `"namespaces"` or `"two CPUs"`.
 ///
 /// When one is missing, this says that the test is skipped; with `CI=true`, it fails the test.
 #[must_use = "the test must return when this is false"]
@@ -69,6 +70,7 @@ fn is_met(need: &str) -> bool {
         "root" => rustix::process::geteuid().is_root(),
         "namespaces" => is_met("root") && is_met("ip") && Namespace::can_be_made(),
         "two CPUs" => cpus().len() >= 2,
+        variable if variable.starts_with('$') => std::env::var_os(&variable[1..]).is_some(),
         program => std::env::split_paths(&std::env::var_os("PATH").unwrap_or_default())
             .any(|folder| folder.join(program).is_file()),
     }

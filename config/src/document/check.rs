@@ -120,7 +120,8 @@ impl Checker<'_> {
                 format!("duplicate `{}`: {} is listed twice", member.name(), labels.join(", "));
             let finding =
                 self.findings.error(at, message).other(first).help("merge the two, or remove one");
-            if let Some(notice) = collision(member) {
+            if let Some(notice) = Notice::of_second_entry(member.name(), |key| member[key].number())
+            {
                 finding.notice(notice);
             }
             member.value = Value::Absent;
@@ -219,16 +220,4 @@ fn home_of(table: &Field, key: &str) -> Option<String> {
         return Some(key.to_owned());
     }
     table.fields().iter().find_map(|field| Some(format!("{}.{}", field.name, home_of(field, key)?)))
-}
-
-/// What a second entry with the same key notifies.
-fn collision(entry: &Node) -> Option<Notice> {
-    match entry.name() {
-        "bift" => Some(Notice::BfrIdCollision { received_bfr_id: entry["bfr-id"].number()? }),
-        "sub-domain" => Some(Notice::SubDomainIdCollision {
-            received_sub_domain_id: entry["sub-domain-id"].number()?,
-            received_mt_id: entry["mt-id"].number(),
-        }),
-        _ => None,
-    }
 }

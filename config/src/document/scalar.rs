@@ -65,7 +65,7 @@ impl Scalar {
         }
     }
 
-    fn parse(of: Type, text: &str) -> Result<Self, String> {
+    pub fn parse(of: Type, text: &str) -> Result<Self, String> {
         let trimmed = text.trim();
         let scalar = match of {
             Type::Text => (!text.contains('\0')).then(|| Self::Text(text.into())),

@@ -1,6 +1,10 @@
 //! The notifications of the IETF modules that a configuration can cause.
 
+use std::fmt;
+
 use ipnet::IpNet;
+
+use crate::IdSet;
 
 /// A YANG notification, with its leaves.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
@@ -12,8 +16,8 @@ pub enum Notice {
     },
     /// `ietf-bier:bfr-id-out-of-range`: a route lies beyond the last set.
     BfrIdOutOfRange {
-        /// The first such BFR-id.
-        received_bfr_id: u16,
+        /// All such BFR-ids. The notification names the first.
+        bfr_ids: IdSet,
     },
     /// `ietf-bier:bfr-zero`: a BFR-id is 0.
     BfrZero {
@@ -37,6 +41,21 @@ pub enum Notice {
 }
 
 impl Notice {
+    /// What a second entry of `list` with the same key notifies. `number` reads that entry's leaves.
+    pub(crate) fn of_second_entry(
+        list: &str,
+        number: impl Fn(&str) -> Option<u16>,
+    ) -> Option<Self> {
+        match list {
+            "bift" => Some(Self::BfrIdCollision { received_bfr_id: number("bfr-id")? }),
+            "sub-domain" => Some(Self::SubDomainIdCollision {
+                received_sub_domain_id: number("sub-domain-id")?,
+                received_mt_id: number("mt-id"),
+            }),
+            _ => None,
+        }
+    }
+
     /// Its name in the modules.
     pub fn name(&self) -> &'static str {
         match self {
@@ -46,5 +65,27 @@ impl Notice {
             Self::SubDomainIdCollision { .. } => "sub-domain-id-collision",
             Self::BpIsZero { .. } => "bp-is-zero",
         }
+    }
+}
+
+/// Its name, and what it is about.
+impl fmt::Display for Notice {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let subject = match self {
+            Self::BfrIdCollision { received_bfr_id } => Some(format!("BFR-id {received_bfr_id}")),
+            Self::BfrIdOutOfRange { bfr_ids } => {
+                bfr_ids.iter().next().map(|id| format!("BFR-id {id}"))
+            }
+            Self::BfrZero { bfr_prefix } => bfr_prefix.map(|prefix| prefix.to_string()),
+            Self::SubDomainIdCollision { received_sub_domain_id: id, .. } => {
+                Some(format!("sub-domain {id}"))
+            }
+            Self::BpIsZero { if_index, .. } => {
+                out.write_str("bier-te-notification ")?;
+                if_index.as_ref().map(|name| format!("interface {name:?}"))
+            }
+        };
+        out.write_str(self.name())?;
+        subject.map_or(Ok(()), |subject| write!(out, " for {subject}"))
     }
 }

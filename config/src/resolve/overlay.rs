@@ -155,7 +155,7 @@ impl<'a> Resolver<'a> {
             self.findings
                 .error(&entry["bfr-ids"], format!("BFR-id {last} is beyond set 255"))
                 .help(format!("length {bsl} reaches BFR-id {reach}; use a longer `bsl`"))
-                .notice(Notice::BfrIdOutOfRange { received_bfr_id: last });
+                .notice(Notice::BfrIdOutOfRange { bfr_ids: IdSet::from_iter([last]) });
         }
     }
 

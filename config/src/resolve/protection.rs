@@ -133,7 +133,8 @@ fn dialect_flaw(config: &Config, protected: &TePosition) -> Option<(String, &'st
         let primary = interfaces(config, protected).find(|it| is_vpp(it) != is_vpp(backup))?;
         let reason = format!(
             "its tunnel replaces `{}` with `{}`, and only one of them has the `vpp` dialect",
-            primary.name, backup.name
+            brief(&primary.name),
+            brief(&backup.name)
         );
         Some((reason, "give both interfaces the same `dialect`, or rewrite instead of tunnelling"))
     })

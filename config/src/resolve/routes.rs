@@ -264,7 +264,7 @@ impl<'a> Resolver<'a> {
     fn warn_out_of_range(&mut self, routes: &Routes) {
         for (&bsl, (at, ranges)) in &routes.out_of_range {
             let ids: IdSet = ranges.iter().cloned().collect();
-            let (Some(first), Some(last)) = (ids.iter().next(), ids.last()) else { continue };
+            let Some(last) = ids.last() else { continue };
             let help = match bsl.locate(last) {
                 Some((si, _)) => {
                     format!("they serve only our own ingress; `max-si = {si}` covers them")
@@ -283,7 +283,7 @@ impl<'a> Resolver<'a> {
                     ),
                 )
                 .help(help)
-                .notice(Notice::BfrIdOutOfRange { received_bfr_id: first });
+                .notice(Notice::BfrIdOutOfRange { bfr_ids: ids });
         }
     }
 }

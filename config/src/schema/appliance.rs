@@ -12,12 +12,12 @@ pub const DATAPLANE: Field = table(
     "dataplane",
     &[
         field("workers", LeafList(number(0, 65_535))).at_most(limits::WORKERS),
-        leaf("hugepages", Enumeration(&["auto", "required", "off"])),
-        leaf("idle", Enumeration(&["adaptive", "poll"])),
+        leaf("hugepages", Enumeration(&["auto", "required", "off"])).or("auto"),
+        leaf("idle", Enumeration(&["adaptive", "poll"])).or("adaptive"),
         field("eal-args", Sequence(Text)).at_most(1024),
         leaf("ecmp-seed", number(0, u64::MAX)),
         leaf("buffers", number(256, 4_194_303)),
-        leaf("vector", Enumeration(&["auto", "avx2", "portable"])),
+        leaf("vector", Enumeration(&["auto", "avx2", "portable"])).or("auto"),
     ],
 )
 .of(Bierd);
@@ -25,15 +25,15 @@ pub const DATAPLANE: Field = table(
 pub const MANAGEMENT: Field = table(
     "management",
     &[
-        leaf("metrics", Socket),
+        leaf("metrics", Socket).or("127.0.0.1:9580"),
         leaf("socket", Text),
         table(
             "restconf",
             &[
-                leaf("listen", Socket),
-                leaf("certificate", Text),
-                leaf("key", Text),
-                leaf("client-ca", Text),
+                leaf("listen", Socket).or("127.0.0.1:8443"),
+                leaf("certificate", Text).or("server.pem"),
+                leaf("key", Text).or("server.key"),
+                leaf("client-ca", Text).or("ca.pem"),
             ],
         )
         .presence(),
@@ -81,7 +81,10 @@ pub const NEIGHBOR: Field = list(
         field("labels", Sequence(BIFT_ID)).at_most(MAX_TRANSPORT_LABELS),
         table(
             "bfd",
-            &[leaf("interval-ms", number(10, HOUR_MS)), leaf("multiplier", number(1, 255))],
+            &[
+                leaf("interval-ms", number(10, HOUR_MS)).or("100"),
+                leaf("multiplier", number(1, 255)).or("3"),
+            ],
         )
         .presence()
         .inline(),
@@ -94,7 +97,7 @@ pub const NEIGHBOR: Field = list(
 pub const MPLS: Field =
     table("mpls", &[field("local-labels", LeafList(LABEL)).at_most(limits::TABLES)]).of(Bierd);
 
-pub const IPV6: Field = table("ipv6", &[leaf("next-header", U8)]).of(Bierd);
+pub const IPV6: Field = table("ipv6", &[leaf("next-header", U8).or("253")]).of(Bierd);
 
 pub const OVERLAY: Field = table("overlay", &[INGRESS, EGRESS]).of(Bierd);
 
@@ -108,11 +111,14 @@ const INGRESS: Field = list(
         leaf("source", Prefix),
         leaf("sub-domain-id", U8).required(),
         leaf("bfr-ids", Ids),
-        table("te", &[leaf("bsl", Bsl).required(), leaf("si", U8), leaf("bits", Ids).required()])
-            .excludes("bfr-ids")
-            .presence()
-            .inline(),
-        leaf("ttl", number(1, 255)),
+        table(
+            "te",
+            &[leaf("bsl", Bsl).required(), leaf("si", U8).or("0"), leaf("bits", Ids).required()],
+        )
+        .excludes("bfr-ids")
+        .presence()
+        .inline(),
+        leaf("ttl", number(1, 255)).or("64"),
         leaf("upstream-label", LABEL),
     ],
 )

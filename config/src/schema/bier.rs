@@ -10,7 +10,8 @@ pub const BIER: Field =
 const ENCAPSULATION_TYPE: Field = leaf(
     "encapsulation-type",
     Identity { prefix: "bier-encapsulation-", words: &["mpls", "ethernet", "ipv6"] },
-);
+)
+.or("mpls");
 
 const SUB_DOMAIN: Field = list(
     "sub-domain",
@@ -23,7 +24,7 @@ const SUB_DOMAIN: Field = list(
         leaf("mt-id", U16),
         leaf("bfr-id", U16),
         leaf("bsl", Bsl),
-        leaf("igp-algorithm", U8),
+        leaf("igp-algorithm", U8).or("0"),
         leaf("bier-algorithm", U8),
         leaf("load-balance-num", U8),
         ENCAPSULATION,
@@ -42,7 +43,7 @@ const ENCAPSULATION: Field = list(
             "in-bift-id",
             &[
                 leaf("in-bift-id-base", BIFT_ID),
-                leaf("in-bift-id-encoding", Bool).excludes("in-bift-id-base"),
+                leaf("in-bift-id-encoding", Bool).or("false").excludes("in-bift-id-base"),
             ],
         )
         .inline(),
@@ -85,7 +86,7 @@ const BFR_NBR: Field = list(
             "out-bift-id",
             &[
                 leaf("out-bift-id", BIFT_ID),
-                leaf("out-bift-id-encoding", Bool).excludes("out-bift-id"),
+                leaf("out-bift-id-encoding", Bool).or("false").excludes("out-bift-id"),
             ],
         )
         .inline(),

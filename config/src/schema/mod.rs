@@ -58,6 +58,8 @@ pub(crate) struct Field {
     pub name: &'static str,
     pub kind: Kind,
     pub absence: Absence,
+    /// The `default` of its YANG leaf.
+    pub default: Option<&'static str>,
     /// The other case of its choice.
     pub excludes: Option<&'static str>,
     /// The most members, if it is an array.
@@ -147,7 +149,7 @@ impl Module {
 }
 
 const U8: Type = number(0, u8::MAX as u64);
-const U16: Type = number(0, u16::MAX as u64);
+pub(crate) const U16: Type = number(0, u16::MAX as u64);
 const U32: Type = number(0, u32::MAX as u64);
 const LABEL: Type = number(MIN_LABEL as u64, MAX_LABEL as u64);
 /// Its lower bound depends on the encapsulation, so the resolvers check that.
@@ -165,6 +167,7 @@ const fn field(name: &'static str, kind: Kind) -> Field {
         name,
         kind,
         absence: Absence::Allowed,
+        default: None,
         excludes: None,
         limit: usize::MAX,
         module: None,
@@ -174,7 +177,7 @@ const fn field(name: &'static str, kind: Kind) -> Field {
     }
 }
 
-const fn leaf(name: &'static str, of: Type) -> Field {
+pub(crate) const fn leaf(name: &'static str, of: Type) -> Field {
     field(name, Kind::Leaf(of))
 }
 
@@ -196,7 +199,11 @@ impl Field {
     }
 
     const fn implied(self, word: &'static str) -> Self {
-        Self { absence: Absence::Means(word), ..self }
+        Self { absence: Absence::Means(word), ..self.or(word) }
+    }
+
+    const fn or(self, default: &'static str) -> Self {
+        Self { default: Some(default), ..self }
     }
 
     const fn excludes(self, other: &'static str) -> Self {

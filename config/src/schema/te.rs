@@ -13,7 +13,7 @@ pub const BIER_TE: Field =
 const POSITION: Type = number(0, 4096);
 const SUBDOMAIN_ID: Field = leaf("subdomain-id", U8).required();
 const SI: Field = leaf("si", U8).required();
-const ENCAP_TYPE: Field = leaf("encap-type", Enumeration(&["MPLS", "Ethernet", "IPv6"]));
+const ENCAP_TYPE: Field = leaf("encap-type", Enumeration(&["MPLS", "Ethernet", "IPv6"])).or("MPLS");
 const VALUE: Field = leaf("value", BIFT_ID).required();
 
 const ADJ_TYPES: &[&str] = &[
@@ -106,7 +106,7 @@ const BTAFT: Field = list(
         leaf("frr-index", U16).required(),
         leaf("frr-si", U8).required(),
         leaf("frr-bsl", Bsl).required(),
-        leaf("encapsulate", Bool).of(BierdBier),
+        leaf("encapsulate", Bool).or("false").of(BierdBier),
         table("addbitmask", BITMASK).inline(),
     ],
 );

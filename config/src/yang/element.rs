@@ -71,7 +71,7 @@ impl Element {
         }
     }
 
-    fn read_json(source: &Source) -> Result<Self, Report> {
+    pub fn read_json(source: &Source) -> Result<Self, Report> {
         let mut json = serde_json::Deserializer::from_str(source.text());
         Self::from_json(&mut json).and_then(|root| json.end().map(|()| root)).map_err(|error| {
             let offset = line_start(source.text(), error.line()) + error.column().saturating_sub(1);
@@ -82,7 +82,7 @@ impl Element {
         })
     }
 
-    fn read_xml(source: &Source) -> Result<Self, Report> {
+    pub fn read_xml(source: &Source) -> Result<Self, Report> {
         // YANG data has many top-level elements, where XML allows one.
         let text = source.text();
         let declaration = text.find("?>").filter(|_| text.trim_start().starts_with("<?xml"));

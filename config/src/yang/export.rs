@@ -5,6 +5,9 @@ use serde_json::{Map, Value, json};
 use crate::document::{Node, Scalar};
 use crate::schema::{Field, Kind, Module, Type};
 
+/// The `type` of the `control-plane-protocol` that holds `bier-te`.
+pub(super) const TE_PROTOCOL: &str = "ietf-bier-te:bier-te";
+
 pub(super) fn datastore(root: &Node) -> Value {
     let mut ours = members(root, None);
     let mut top = Map::new();
@@ -14,7 +17,7 @@ pub(super) fn datastore(root: &Node) -> Value {
     let mut routing = Map::new();
     if let Some(te) = ours.shift_remove("ietf-bier-te:bier-te") {
         let protocol = object([
-            ("type", "ietf-bier-te:bier-te".into()),
+            ("type", TE_PROTOCOL.into()),
             ("name", "main".into()),
             ("ietf-bier-te:bier-te", te),
         ]);
@@ -80,7 +83,7 @@ fn entries(list: &Node, module: Option<Module>) -> Value {
     list.entries().map(entry).collect()
 }
 
-fn leaf(of: Type, scalar: &Scalar) -> Value {
+pub(super) fn leaf(of: Type, scalar: &Scalar) -> Value {
     match (of, scalar) {
         // RFC 7951 writes 64-bit numbers as strings.
         (Type::Number { max, .. }, _) if max > u32::MAX.into() => scalar.to_string().into(),

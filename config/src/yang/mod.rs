@@ -1,16 +1,24 @@
 //! A configuration as YANG data, in JSON (RFC 7951) and XML (RFC 7950).
 
+mod body;
+mod edit;
 mod element;
 mod export;
+mod fault;
 mod import;
+mod path;
+mod shape;
 mod xml;
 
 use serde_json::Value;
 
-pub use xml::json_to_xml;
+pub use body::{Body, Encoding};
+pub use edit::{Edit, Insert};
+pub use fault::{Fault, FaultKind};
+pub use path::Path;
+pub use xml::{json_to_xml, json_to_xml_lossy};
 
 use crate::report::Findings;
-use crate::schema::{DATASTORE, Kind};
 use crate::{Document, Report, Source, resolve};
 use element::Element;
 use import::Foreign;
@@ -28,8 +36,8 @@ pub struct Module {
 
 const REVISION: &str = "2026-12-21";
 
-/// Our modules for configuration.
-pub const MODULES: [Module; 3] = [
+/// Our modules.
+pub const MODULES: [Module; 4] = [
     Module { name: "bierd", revision: REVISION, text: include_str!("../../yang/bierd.yang") },
     Module {
         name: "bierd-bier",
@@ -40,6 +48,11 @@ pub const MODULES: [Module; 3] = [
         name: "bierd-deviations",
         revision: REVISION,
         text: include_str!("../../yang/bierd-deviations.yang"),
+    },
+    Module {
+        name: "bierd-state",
+        revision: REVISION,
+        text: include_str!("../../yang/bierd-state.yang"),
     },
 ];
 
@@ -77,18 +90,6 @@ pub fn apply(original: &Source, datastore: &Value) -> Result<String, Report> {
     Document::from_json(datastore)?.written_over(original)
 }
 
-/// The keys of the list at the end of a path of JSON member names, such as
-/// `["ietf-routing:routing", "ietf-bier:bier", "bift"]`. `None` if no list is there.
-pub fn list_keys(path: &[&str]) -> Option<&'static [&'static str]> {
-    let field =
-        path.iter().try_fold(&DATASTORE, |field, name| field.child(name.rsplit(':').next()?))?;
-    match field.kind {
-        Kind::List { keys, .. } => Some(keys),
-        Kind::Sequence(_) => Some(&["index"]),
-        _ => None,
-    }
-}
-
 impl Document {
     /// Reads a datastore in RFC 7951 JSON, and checks it against the schema.
     pub fn from_json(datastore: &Value) -> Result<Self, Report> {
@@ -97,6 +98,10 @@ impl Document {
             .map_err(|error| Report::of_message(source.path(), error.to_string()))?;
         let mut findings = Findings::default();
         let document = import::document(root, Foreign::Refuse, &mut findings);
+        if findings.has_errors() {
+            // It is refused here, so its other mistakes and their notices must be found here too.
+            resolve::resolve(&document.root, source.folder(), &mut findings);
+        }
         findings.into_report(&source, &document.root).into_result().map(|_| document)
     }
 

@@ -89,7 +89,7 @@ fn refused_and_accepted_files_carry_their_notifications() {
             "[[bier.bift]]\nbfr-id = 300\n[[bier.bift]]",
             Notice::BfrIdCollision { received_bfr_id: 300 },
         ),
-        (EDGE, "2-299", "2-600", Notice::BfrIdOutOfRange { received_bfr_id: 513 }),
+        (EDGE, "2-299", "2-600", Notice::BfrIdOutOfRange { bfr_ids: "513-600".parse().unwrap() }),
         (EDGE, "bfr-id = 1", "bfr-id = 0", zero("198.51.100.1/32")),
         (EVERY_KEY, "bfr-id = 300", "bfr-id = 0", zero("198.51.100.7/32")),
         (EVERY_KEY, "# the same sub-domain", "\nmt-id = 2", collision(Some(2))),
@@ -104,4 +104,12 @@ fn refused_and_accepted_files_carry_their_notifications() {
             "{new}"
         );
     }
+}
+
+#[test]
+fn a_tunnel_across_dialects_warns_on_one_line() {
+    let text = changed(crate::EVERY_KEY, "dialect = \"rfc\"", "dialect = \"vpp\"");
+    let warnings = report(&text.replace("\"west\"", r#""we\nst""#));
+    let mut messages = warnings.diagnostics().iter().map(|it| &it.message);
+    assert!(messages.any(|it| it.contains(r"replaces `east` with `we\nst`")), "{warnings}");
 }

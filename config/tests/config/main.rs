@@ -7,6 +7,7 @@ mod edits;
 mod files;
 mod limits;
 mod meaning;
+mod resources;
 mod robustness;
 mod values;
 mod yang;

@@ -85,12 +85,6 @@ fn the_modules_are_what_the_library_says() {
         assert!(module.text.contains(&format!("namespace \"{}\";", yang::namespace(module.name))));
         assert!(module.text.contains(&format!("revision {} ", module.revision)));
     }
-    assert_eq!(
-        yang::list_keys(&["ietf-routing:routing", "ietf-bier:bier", "sub-domain"]).unwrap(),
-        ["sub-domain-id", "address-family"]
-    );
-    assert_eq!(yang::list_keys(&["bierd:neighbor", "labels"]).unwrap(), ["index"]);
-    assert_eq!(yang::list_keys(&["bierd:overlay"]), None);
 }
 
 #[test]

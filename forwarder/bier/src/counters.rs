@@ -4,6 +4,7 @@ use std::net::IpAddr;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
+use crate::senders::{Sighting, Sightings};
 use crate::tables::{Kind, TableKey};
 
 macro_rules! named {
@@ -177,20 +178,32 @@ impl Layout {
 
 /// Counters that one thread writes and any thread reads. Adding is a plain load and store.
 #[derive(Debug)]
-pub struct Counters(Box<[AtomicU64]>);
+pub struct Counters(Box<[AtomicU64]>, Box<Sightings>);
 
 impl Counters {
     /// Unused counters at both ends keep other threads' data off our cache lines.
     const PADDING: usize = 16;
 
     pub(crate) fn new(layout: &Layout) -> Self {
-        Self((0..layout.keys.len() + 2 * Self::PADDING).map(|_| AtomicU64::new(0)).collect())
+        Self(
+            (0..layout.keys.len() + 2 * Self::PADDING).map(|_| AtomicU64::new(0)).collect(),
+            Box::default(),
+        )
     }
 
     /// The values, in the order of [`crate::Tables::counter_keys`].
     pub fn values(&self) -> impl Iterator<Item = u64> {
         let used = &self.0[Self::PADDING..self.0.len() - Self::PADDING];
         used.iter().map(|counter| counter.load(Ordering::Relaxed))
+    }
+
+    /// The delivered packets with a wrong BFIR-id since the last call.
+    pub fn take_sightings(&self) -> impl Iterator<Item = Sighting> {
+        self.1.take()
+    }
+
+    pub(crate) fn sightings(&self) -> &Sightings {
+        &self.1
     }
 
     /// Counts `count` drops.

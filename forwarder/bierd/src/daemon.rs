@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use anyhow::{Result, anyhow};
-use bierd_config::{Config, Source};
+use bierd_config::{Config, Report, Source};
 use tokio::signal::unix::{Signal, SignalKind, signal};
 
 use crate::control::{Hints, Router, Watcher};
@@ -20,6 +20,7 @@ const FORWARDING: &str = "forwarding";
 pub fn run(
     source: Source,
     config: Config,
+    warnings: &Report,
     workers: &[usize],
     watcher: Option<Watcher>,
 ) -> Result<()> {
@@ -34,6 +35,7 @@ pub fn run(
         let workers = workers.to_vec();
         let (environment, router) =
             tokio::task::spawn_blocking(move || start(source, config, &workers)).await??;
+        router.announce_start(warnings);
         slot.set(Arc::downgrade(&router));
         let chores = tokio::spawn(do_chores(Arc::clone(&router), watcher));
         let watchdog = tokio::spawn(watch_pulse(Arc::clone(&router)));
@@ -123,7 +125,7 @@ async fn do_chores(router: Arc<Router>, watcher: Option<Watcher>) {
         let chores = tokio::task::spawn_blocking(move || {
             let (router, watcher, hints) = &mut state;
             router.tidy(hints);
-            if watcher.as_mut().is_some_and(Watcher::has_changed) {
+            if watcher.as_mut().is_some_and(Watcher::has_changed) && !router.has_just_saved() {
                 let _ = reload(router, "the file changed");
             }
             state

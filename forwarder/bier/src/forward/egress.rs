@@ -3,9 +3,10 @@
 use bierd_config::{Encapsulation, InterfaceIndex};
 
 use super::classify::Arrival;
-use super::packet::{Packet, Trip};
+use super::packet::{Bitstring, Packet, Trip};
 use super::{Forwarder, MAX_NESTING};
 use crate::bits::Bits;
+use crate::tables::Entries;
 use crate::tables::interfaces::Interface;
 use crate::tables::overlay::Sender;
 use crate::wire::ip::{Family, Ip};
@@ -20,8 +21,21 @@ impl<'a, I: Io> Forwarder<'a, I> {
     #[inline(never)]
     pub(super) fn deliver(&mut self, packet: &mut Packet<'a, I>, last: bool) {
         self.io.note(|| Step::Delivered);
+        self.check_sender(packet);
         if let Err(reason) = self.unwrap_payload(packet, last) {
             self.count_drop(reason);
+        }
+    }
+
+    /// A wrong BFIR-id is noted for the operator. The packet is delivered all the same.
+    #[inline(always)]
+    fn check_sender(&self, packet: &Packet<'a, I>) {
+        let (table, bfir_id) = (packet.table, packet.header.bfir_id());
+        if let (Entries::Bier(entries), Bitstring::InFrame(_)) = (&table.entries, packet.bitstring)
+            && let Some(fault) = entries.senders.fault(bfir_id)
+        {
+            let sightings = self.counters.sightings();
+            sightings.add(fault, packet.trip.entered_by() as u16, table.key.sub_domain, bfir_id);
         }
     }
 

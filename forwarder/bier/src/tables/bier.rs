@@ -9,6 +9,7 @@ use super::ways::NextHop;
 use super::{Compiler, Entries, Kind, TableKey};
 use crate::bits::{MaskId, slot_of};
 use crate::hash::{self, PathKey};
+use crate::senders::Senders;
 
 #[derive(Debug)]
 pub struct BierTable {
@@ -16,6 +17,7 @@ pub struct BierTable {
     pub while_all_up: Plan,
     /// `None`: there are no backups, and the other plan always serves.
     pub with_backups: Option<Box<Plan>>,
+    pub senders: Senders,
 }
 
 /// A division of all bits into groups.
@@ -116,6 +118,7 @@ impl Compiler<'_> {
         let table = BierTable {
             while_all_up: plan(true),
             with_backups: has_backups.then(|| Box::new(plan(false))),
+            senders: Senders::of(sub_domain, bsl),
         };
         self.add_table(key(sub_domain, bsl, si), Entries::Bier(table))
     }

@@ -1,20 +1,27 @@
 //! `bierd check`.
 
 use std::collections::{BTreeMap, BTreeSet};
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use anyhow::Result;
-use bierd_config::{Bsl, Config, IdSet, Route, SubDomain, TeTable};
+use bierd_config::{Bsl, Config, IdSet, Route, Source, SubDomain, TeTable};
 
 use super::output;
+use crate::text::printable;
 
 #[derive(clap::Args)]
 pub struct Args {
     /// The configuration file
     config: PathBuf,
+    /// In place of the summary, say what a reload would change in a daemon that runs on OLD
+    #[arg(long, value_name = "OLD")]
+    diff: Option<PathBuf>,
 }
 
 pub fn run(args: &Args) -> Result<()> {
+    if let Some(old) = &args.diff {
+        return print_changes(old, &args.config);
+    }
     let (_, config) = super::load(&args.config)?;
     output::print(format_args!("{} is valid: {}", args.config.display(), inventory(&config)))?;
     let bier = config.sub_domains.iter().flat_map(bier_rows);
@@ -33,6 +40,23 @@ pub fn run(args: &Args) -> Result<()> {
         output::print(format_args!("\n{}", output::table(headings, rows)))?;
     }
     Ok(())
+}
+
+fn print_changes(old_path: &Path, new_path: &Path) -> Result<()> {
+    let (source, _) = super::load(new_path)?;
+    // Its relative paths will start where the old file is.
+    let new = bierd_config::parse(&Source::new(old_path, source.text()))?;
+    let old = bierd_config::load(old_path)?;
+    let changes = bierd_config::diff(&old.document, &new.document);
+    if changes.is_empty() {
+        return output::print("no changes");
+    }
+    changes.iter().try_for_each(|change| output::print(printable(change)))?;
+    let keys = old.config.changes_needing_restart(&new.config);
+    if !keys.is_empty() {
+        output::print("\na reload would be refused, because these changes need a restart:")?;
+    }
+    keys.iter().try_for_each(|key| output::print(format_args!("  {key}")))
 }
 
 fn inventory(config: &Config) -> String {

@@ -5,6 +5,8 @@ mod capture;
 mod check;
 mod doctor;
 mod draw;
+mod export;
+mod import;
 mod lab;
 mod manual;
 mod output;
@@ -22,7 +24,7 @@ use std::path::Path;
 use std::process::ExitCode;
 
 use anyhow::Result;
-use bierd_config::{Config, Source};
+use bierd_config::{Config, Loaded, Source};
 use clap::{Parser, Subcommand};
 
 use crate::logging;
@@ -44,6 +46,10 @@ enum Command {
     Run(run::Args),
     /// Validate a configuration, and summarise its tables
     Check(check::Args),
+    /// Write a configuration as YANG data, in JSON or XML
+    Export(export::Args),
+    /// Write YANG data, in JSON or XML, as a configuration
+    Import(import::Args),
     /// Check this host, and say how to mend what is wrong
     Doctor(doctor::Args),
     /// Run captures through a configuration, with no device and no privilege
@@ -86,6 +92,8 @@ pub fn main() -> ExitCode {
     output::exit_code(match command {
         Command::Run(args) => run::run(args, verbose),
         Command::Check(args) => check::run(&args),
+        Command::Export(args) => export::run(&args),
+        Command::Import(args) => import::run(&args),
         Command::Doctor(args) => doctor::run(&args),
         Command::Replay(args) => replay::run(args),
         Command::Reload(args) => reload::run(&args),
@@ -106,9 +114,14 @@ pub fn main() -> ExitCode {
 }
 
 /// Reads a configuration, and shows its warnings.
-fn load(path: &Path) -> Result<(Source, Config)> {
+fn read(path: &Path) -> Result<(Source, Loaded)> {
     let source = Source::read(path)?;
     let loaded = bierd_config::parse(&source)?;
     output::report(&loaded.warnings);
-    Ok((source, loaded.config))
+    Ok((source, loaded))
+}
+
+/// Likewise, for those who need only its meaning.
+fn load(path: &Path) -> Result<(Source, Config)> {
+    read(path).map(|(source, loaded)| (source, loaded.config))
 }

@@ -3,6 +3,7 @@
 use std::path::PathBuf;
 
 use anyhow::Result;
+use bierd_config::Loaded;
 
 use crate::control::Watcher;
 use crate::{cpus, daemon, logging};
@@ -19,9 +20,9 @@ pub struct Args {
 pub fn run(args: Args, verbose: bool) -> Result<()> {
     // The watch begins first, so that no save falls between the reading and it.
     let watcher = args.watch.then(|| Watcher::new(&args.config));
-    let (source, config) = super::load(&args.config)?;
+    let (source, Loaded { config, warnings, .. }) = super::read(&args.config)?;
     let workers = cpus::for_workers(&config.dataplane.workers)?;
     cpus::confine_thread(&cpus::for_control(&workers)?)?;
     let _log = logging::for_daemon(verbose);
-    daemon::run(source, config, &workers, watcher.transpose()?)
+    daemon::run(source, config, &warnings, &workers, watcher.transpose()?)
 }

@@ -1,14 +1,13 @@
 //! What has happened to the router. Each event is a log line, an entry here, and a count.
 
-#![allow(dead_code)]
-
 use std::collections::{BTreeMap, VecDeque};
 use std::fmt;
 use std::net::IpAddr;
 use std::sync::Mutex;
-use std::time::SystemTime;
+use std::time::{Duration, SystemTime};
 
 use bier::Standing;
+use bierd_config::Notice;
 use tokio::sync::broadcast;
 
 use super::{Target, lock};
@@ -28,6 +27,13 @@ impl Event {
     pub fn timestamp(&self) -> String {
         rfc3339(self.time)
     }
+}
+
+/// No finer than it is shown, so that a subscriber can name an event's time exactly.
+fn now() -> SystemTime {
+    let now = SystemTime::now();
+    let since_epoch = now.duration_since(SystemTime::UNIX_EPOCH).unwrap_or_default();
+    now - Duration::from_nanos((since_epoch.subsec_nanos() % 1000).into())
 }
 
 pub fn rfc3339(time: SystemTime) -> String {
@@ -62,6 +68,8 @@ pub enum Happening {
     },
     Reloaded,
     ReloadFailed,
+    /// A notification of the IETF modules.
+    Notice(Notice),
 }
 
 impl Happening {
@@ -81,6 +89,7 @@ impl Happening {
             Self::Service { in_service: false, .. } => "out_of_service",
             Self::Reloaded => "reloaded",
             Self::ReloadFailed => "reload_failed",
+            Self::Notice(notice) => notice.name(),
         }
     }
 
@@ -92,6 +101,7 @@ impl Happening {
                 | Self::Bfd { up: false, .. }
                 | Self::Resolution { resolved: false, .. }
                 | Self::ReloadFailed
+                | Self::Notice(_)
         )
     }
 }
@@ -119,18 +129,24 @@ impl fmt::Display for Happening {
             }
             Self::Reloaded => out.write_str("the configuration is reloaded"),
             Self::ReloadFailed => out.write_str("the reload failed"),
+            Self::Notice(notice) => notice.fmt(out),
         }
     }
 }
 
 pub struct Events {
+    since: SystemTime,
     record: Mutex<Record>,
     subscribers: broadcast::Sender<Event>,
 }
 
 impl Default for Events {
     fn default() -> Self {
-        Self { record: Mutex::default(), subscribers: broadcast::Sender::new(KEPT) }
+        Self {
+            since: SystemTime::now(),
+            record: Mutex::default(),
+            subscribers: broadcast::Sender::new(KEPT),
+        }
     }
 }
 
@@ -142,7 +158,7 @@ struct Record {
 
 impl Events {
     pub fn record(&self, happening: Happening, cause: impl Into<String>) {
-        let event = Event { time: SystemTime::now(), happening, cause: cause.into() };
+        let event = Event { time: now(), happening, cause: cause.into() };
         if event.happening.is_bad_news() {
             tracing::warn!("{}: {}", event.happening, event.cause);
         } else {
@@ -156,6 +172,11 @@ impl Events {
         // It fails when nobody listens.
         let _ = self.subscribers.send(event.clone());
         record.latest.push_back(event);
+    }
+
+    /// When the router started.
+    pub fn since(&self) -> SystemTime {
+        self.since
     }
 
     /// Those that are remembered, oldest first.

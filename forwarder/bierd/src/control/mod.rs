@@ -5,15 +5,18 @@
 //! links and publishes every snapshot, in time that does not.
 
 mod carrier;
+mod edit;
 mod events;
 mod hints;
 mod host_io;
 mod ledger;
 mod links;
 mod monitor;
+mod notifier;
 mod pulse;
 mod reload;
 mod revival;
+mod save;
 mod status;
 mod watch;
 
@@ -25,13 +28,15 @@ use bier::Standing;
 use bierd_config::{Config, Source};
 use dpdk::Pool;
 
-#[allow(unused_imports)]
+pub use self::edit::InForce;
 pub use self::events::{Event, Events, Happening, rfc3339};
 pub use self::hints::Hints;
 pub use self::host_io::HostIo;
 pub use self::ledger::Ledger;
 pub use self::links::{Links, Target};
 use self::monitor::Monitor;
+use self::notifier::Notifier;
+pub use self::reload::Refusal;
 pub use self::status::Status;
 pub use self::watch::Watcher;
 use crate::dataplane::tap::{Filter, Listener};
@@ -49,9 +54,10 @@ pub struct Router {
     ledger: Ledger,
     pulse: pulse::Pulse,
     events: Arc<Events>,
+    notifier: Notifier,
     path: PathBuf,
-    /// The file as it was last loaded. The lock lets one change through at a time.
-    source: Mutex<Source>,
+    /// The lock lets one change through at a time.
+    source: Mutex<InForce>,
 }
 
 impl Router {
@@ -80,9 +86,10 @@ impl Router {
             cpus: cpus.to_vec(),
             ledger: Ledger::new(generation),
             pulse: pulse::Pulse::default(),
+            notifier: Notifier::new(Arc::clone(&events)),
             events,
             path: source.path().into(),
-            source: Mutex::new(source),
+            source: Mutex::new(InForce::new(source)),
         })
     }
 
@@ -92,7 +99,6 @@ impl Router {
     }
 
     /// What has happened to it.
-    #[allow(dead_code)]
     pub fn events(&self) -> &Events {
         &self.events
     }
@@ -140,6 +146,7 @@ impl Router {
         self.shared.tap.tidy();
         self.revive_ports();
         self.ledger.retire_unused();
+        self.notifier.of_packets(&self.generation());
         hints.log(&self.ledger);
     }
 }

@@ -1,24 +1,61 @@
 //! Putting a new configuration in force: validate, compile, publish.
 
+use std::fmt;
 use std::sync::Arc;
 
 use anyhow::{Result, bail};
 use bierd_config::{Config, Replication, Report, Source};
 
-use super::events::Happening;
-use super::{Router, compile, lock};
+use super::{Happening, InForce, Router, compile, lock};
+use crate::dataplane::Generation;
+
+/// Why a valid configuration is not put in force.
+#[derive(Debug)]
+pub enum Refusal {
+    /// With the keys that differ.
+    NeedsRestart(Vec<String>),
+    UnloadedChange,
+}
+
+impl fmt::Display for Refusal {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::NeedsRestart(keys) => {
+                write!(out, "these changes need a restart: {}", keys.join("; "))
+            }
+            Self::UnloadedChange => out.write_str(
+                "the file has a change that is not loaded; run `bierd reload`, or undo the change",
+            ),
+        }
+    }
+}
+
+impl std::error::Error for Refusal {}
 
 impl Router {
     /// Loads the file again, and returns its warnings once every worker forwards by it. After an
     /// error, nothing has changed.
     pub fn reload(&self, cause: &'static str) -> Result<Report> {
         let mut in_force = lock(&self.source);
+        in_force.is_own_work = false;
         let outcome = Source::read(&self.path).map_err(Into::into).and_then(|source| {
-            let warnings = self.apply(&source)?;
-            *in_force = source;
+            let (generation, warnings) = self.prepare(&source)?;
+            self.publish(generation)?;
+            *in_force = InForce::new(source);
             Ok(warnings)
         });
-        match &outcome {
+        self.announce(&outcome, cause);
+        outcome
+    }
+
+    /// Raises the notifications of the configuration that it was started with.
+    pub fn announce_start(&self, warnings: &Report) {
+        self.notifier.of_report(warnings, "at the start");
+    }
+
+    /// Tells the log and the subscribers how a change ended.
+    pub(super) fn announce(&self, outcome: &Result<Report>, cause: &str) {
+        match outcome {
             Ok(warnings) => {
                 self.events.record(Happening::Reloaded, cause);
                 if !warnings.is_empty() {
@@ -30,22 +67,26 @@ impl Router {
                 tracing::error!("the old configuration stays in force:\n{error:#}");
             }
         }
-        outcome
+        if let Some(report) = outcome.as_ref().map_or_else(|error| error.downcast_ref(), Some) {
+            self.notifier.of_report(report, cause);
+        }
     }
 
-    fn apply(&self, source: &Source) -> Result<Report> {
+    /// Validates and compiles, which changes nothing. Returns the warnings too.
+    pub(super) fn prepare(&self, source: &Source) -> Result<(Arc<Generation>, Report)> {
         let bierd_config::Loaded { mut config, warnings, .. } = bierd_config::parse(source)?;
         self.fit_to_ports(&mut config)?;
-        self.install(config)?;
-        Ok(warnings)
+        Ok((compile(config, &self.ports, self.cpus.len()), warnings))
     }
 
-    /// Compiles `config` for the ports as they are now. The caller holds the lock on the source.
-    pub(super) fn install(&self, config: Config) -> Result<()> {
-        let generation = compile(config, &self.ports, self.cpus.len());
+    /// Returns when every worker forwards by `generation`. The caller holds the lock on the source.
+    pub(super) fn publish(&self, generation: Arc<Generation>) -> Result<()> {
+        let old = self.generation();
         self.ledger.open(Arc::clone(&generation));
         self.monitor.ask(move |links| links.install(generation))?;
         self.shared.wait_for_workers();
+        self.notifier.of_packets(&old);
+        drop(old);
         self.ledger.retire_unused();
         Ok(())
     }
@@ -70,7 +111,7 @@ impl Router {
             }
         }
         if !keys.is_empty() {
-            bail!("these changes need a restart: {}", keys.join("; "));
+            bail!(Refusal::NeedsRestart(keys));
         }
         Ok(())
     }

@@ -3,7 +3,7 @@
 use anyhow::Result;
 use bierd_config::PortIndex;
 
-use super::{Router, lock};
+use super::{Router, compile, lock};
 use crate::dataplane::OpenPort;
 
 impl Router {
@@ -34,7 +34,7 @@ impl Router {
         if port.facts() != before {
             let _one_change_at_a_time = lock(&self.source);
             let config = self.generation().tables.config().clone();
-            self.install(config)?;
+            self.publish(compile(config, &self.ports, self.cpus.len()))?;
         }
         self.shared.swap_queues(index, queues);
         port.resume(running);

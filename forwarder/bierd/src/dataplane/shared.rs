@@ -6,7 +6,7 @@ use std::thread::Thread;
 use std::time::{Duration, Instant};
 
 use arc_swap::ArcSwap;
-use bier::{Adjacencies, Counters, PortFacts, Tables};
+use bier::{Adjacencies, Counters, PortFacts, Sighting, Tables};
 use bierd_config::{Config, Mac};
 use crossbeam_utils::CachePadded;
 
@@ -36,6 +36,10 @@ impl Generation {
 
     pub fn host_counters(&self) -> &Counters {
         &self.counters[self.counters.len() - 1]
+    }
+
+    pub fn take_sightings(&self) -> impl Iterator<Item = Sighting> {
+        self.counters.iter().flat_map(Counters::take_sightings)
     }
 
     /// Each counter's sum over all threads, in the order of `Tables::counter_keys`.

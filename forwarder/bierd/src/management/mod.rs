@@ -5,6 +5,7 @@ mod http;
 mod listening;
 pub mod metrics;
 pub mod protocol;
+mod restconf;
 mod socket;
 
 use std::sync::{Arc, RwLock, Weak};
@@ -52,6 +53,9 @@ pub async fn listen(settings: &Management, slot: &RouterSlot) -> Result<ControlS
             settings.metrics
         )
     })?;
+    if let Some(restconf) = &settings.restconf {
+        restconf::listen(restconf, slot.clone()).await?;
+    }
     let socket = ControlSocket::serve(settings.socket.as_deref(), slot.clone())?;
     let routes = axum::Router::new()
         .route("/metrics", get(scrape))

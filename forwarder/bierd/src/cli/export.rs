@@ -1,0 +1,32 @@
+//! `bierd export`.
+
+use std::path::PathBuf;
+
+use anyhow::Result;
+
+use super::output;
+
+#[derive(clap::Args)]
+pub struct Args {
+    /// The configuration file
+    config: PathBuf,
+    /// The form of the result
+    #[arg(long, value_enum, default_value_t = Format::Json)]
+    format: Format,
+}
+
+#[derive(Clone, Copy, clap::ValueEnum)]
+enum Format {
+    /// RFC 7951
+    Json,
+    /// RFC 7950
+    Xml,
+}
+
+pub fn run(args: &Args) -> Result<()> {
+    let document = super::read(&args.config)?.1.document;
+    match args.format {
+        Format::Json => output::print(format_args!("{:#}", document.to_json())),
+        Format::Xml => output::print(document.to_xml()?.trim_end()),
+    }
+}

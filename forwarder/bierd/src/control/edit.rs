@@ -1,0 +1,103 @@
+//! The configuration in force as YANG data, and changes to it that end up in the file.
+
+use std::sync::{Arc, MutexGuard, OnceLock};
+use std::time::SystemTime;
+
+use anyhow::{Context, Result, ensure};
+use bierd_config::{Notice, Report, Source, yang};
+use serde_json::Value;
+
+use super::reload::Refusal;
+use super::save::Draft;
+use super::{Router, lock};
+
+/// The file as it was last loaded or saved.
+pub struct InForce {
+    source: Source,
+    pub since: SystemTime,
+    /// It is made when it is first asked for: it is larger than the tables.
+    datastore: OnceLock<Result<Arc<Datastore>, Report>>,
+    /// Whether the latest attempt at a change was an edit that wrote the file.
+    pub(super) is_own_work: bool,
+}
+
+pub struct Datastore {
+    pub json: Value,
+    /// It depends on the content alone, and so outlives a restart.
+    pub digest: String,
+}
+
+impl InForce {
+    pub(super) fn new(source: Source) -> Self {
+        Self { source, since: SystemTime::now(), datastore: OnceLock::new(), is_own_work: false }
+    }
+
+    pub fn datastore(&self) -> Result<Arc<Datastore>> {
+        let make = || {
+            let json = bierd_config::parse(&self.source)?.document.to_json();
+            let digest = ring::digest::digest(&ring::digest::SHA256, json.to_string().as_bytes());
+            let digest = digest.as_ref().iter().take(16).map(|it| format!("{it:02x}")).collect();
+            Ok(Arc::new(Datastore { json, digest }))
+        };
+        Ok(self.datastore.get_or_init(make).clone()?)
+    }
+
+    fn is_on_disk(&self) -> bool {
+        Source::read(self.source.path()).is_ok_and(|found| found == self.source)
+    }
+}
+
+/// The configuration, which nobody else can change while this lives.
+pub struct Editor<'a> {
+    router: &'a Router,
+    pub in_force: MutexGuard<'a, InForce>,
+}
+
+impl Router {
+    pub fn editor(&self) -> Editor<'_> {
+        Editor { router: self, in_force: lock(&self.source) }
+    }
+
+    /// Whether the file is as an edit left it, so that a reload would only repeat that edit.
+    pub fn has_just_saved(&self) -> bool {
+        let in_force = lock(&self.source);
+        let is_as_saved = in_force.is_own_work && in_force.is_on_disk();
+        if is_as_saved {
+            tracing::debug!("the file is as the latest edit left it");
+        }
+        is_as_saved
+    }
+}
+
+impl Editor<'_> {
+    /// Returns once `datastore` is on the disk and every worker forwards by it.
+    pub fn commit(&mut self, datastore: &Value, cause: &str) -> Result<()> {
+        let outcome = self.save_and_publish(datastore);
+        self.router.announce(&outcome, cause);
+        outcome.map(drop)
+    }
+
+    /// For an edit that is refused before it has a datastore to commit.
+    pub fn notify(&self, notice: Notice, cause: String) {
+        self.router.notifier.raise(notice, cause);
+    }
+
+    fn save_and_publish(&mut self, datastore: &Value) -> Result<Report> {
+        let path = &self.router.path;
+        let source = Source::new(path, yang::apply(&self.in_force.source, datastore)?);
+        let (generation, warnings) = self.router.prepare(&source)?;
+        ensure!(self.in_force.is_on_disk(), Refusal::UnloadedChange);
+        if source == self.in_force.source {
+            return Ok(warnings);
+        }
+        let unsaved = || format!("cannot save {}", path.display());
+        let draft = Draft::write(path, source.text()).with_context(unsaved)?;
+        // Writing to the disk can take long enough for somebody to save the file.
+        ensure!(self.in_force.is_on_disk(), Refusal::UnloadedChange);
+        let folder = draft.replace_file().with_context(unsaved)?;
+        *self.in_force = InForce { is_own_work: true, ..InForce::new(source) };
+        self.router.publish(generation)?;
+        folder.sync_all().context("the edit is in force, but may not outlast a power cut")?;
+        Ok(warnings)
+    }
+}
