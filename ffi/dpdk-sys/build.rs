@@ -11,9 +11,8 @@ const FUNCTIONS: &[&str] = &[
     "rte_eth_(allmulticast_enable|promiscuous_(enable|disable|get))",
     "rte_eth_(find_next|from_rings|macaddr_get|[rt]x_queue_setup)",
     "rte_eth_dev_(adjust_nb_rx_tx_desc|callback_(un)?register|close|default_mac_addr_set)",
-    "rte_eth_dev_(get_port_by_name|socket_id|start|stop)",
+    "rte_eth_dev_(get_name_by_port|get_port_by_name|socket_id|start|stop)",
     "rte_mempool_in_use_count",
-    "rte_openlog_stream",
     "rte_pktmbuf_free_bulk",
     "rte_ring_(create|free)",
     "rte_strerror",
@@ -42,7 +41,7 @@ fn main() -> Result<(), Box<dyn Error>> {
         .clang_args(&flags)
         .allowlist_function(FUNCTIONS.join("|"))
         .allowlist_var(
-            "SHIM_.*|RTE_(EAL_PMD_PATH|MAX_ETHPORTS|PKTMBUF_HEADROOM|MEMPOOL_CACHE_MAX_SIZE)",
+            "SHIM_.*|RTE_(EAL_PMD_PATH|ETH_NAME_MAX_LEN|MAX_ETHPORTS|PKTMBUF_HEADROOM|MEMPOOL_CACHE_MAX_SIZE)",
         )
         // Rust only points to these, and their layouts change from release to release.
         .opaque_type("rte_(mbuf|mempool|ring|device|eth_[rt]xconf)")

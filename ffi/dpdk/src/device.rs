@@ -1,6 +1,7 @@
 //! Finding and making Ethernet devices.
 
 use std::collections::BTreeSet;
+use std::path::Path;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use dpdk_sys as sys;
@@ -79,6 +80,23 @@ impl Device {
     /// What it is and can do.
     pub fn info(&self) -> &DeviceInfo {
         &self.info
+    }
+
+    /// Whether link events will come, now that it runs. A PCI driver may accept them and deliver
+    /// none, while DPDK answers every question about the link from memory. So they count only from
+    /// drivers that are known for them, and only as message-signalled interrupts.
+    pub(crate) fn delivers_link_events(&self) -> bool {
+        const KNOWN: [&str; 7] =
+            ["mlx5_pci", "net_bnxt", "net_i40e", "net_iavf", "net_ice", "net_ixgbe", "net_virtio"];
+        let mut name = [0; sys::RTE_ETH_NAME_MAX_LEN as usize];
+        // SAFETY: the array has room for any name, and holds a C string whatever the call does.
+        let name = unsafe {
+            sys::rte_eth_dev_get_name_by_port(self.id, name.as_mut_ptr());
+            owned_string(name.as_ptr())
+        };
+        let folder = Path::new("/sys/bus/pci/devices").join(name);
+        !folder.join("irq").exists()
+            || (KNOWN.contains(&self.info.driver.as_str()) && folder.join("msi_irqs").exists())
     }
 
     fn own(owned: &mut BTreeSet<u16>, id: u16, rings: Vec<Arc<Ring>>) -> Result<Self, Error> {

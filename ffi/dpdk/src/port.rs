@@ -50,7 +50,12 @@ impl Port {
     pub fn start(device: Device, setup: PortSetup) -> Result<(Arc<Self>, Queues), Error> {
         let port_id = device.id;
         // A device may offer an interrupt that its kernel driver cannot deliver.
-        let link_events = device.info().link_events && run(port_id, setup, true).is_ok();
+        let mut link_events = device.info().link_events && run(port_id, setup, true).is_ok();
+        if link_events && !device.delivers_link_events() {
+            // SAFETY: the port exists, and none of its queues does.
+            check("stop the device", unsafe { sys::rte_eth_dev_stop(port_id) })?;
+            link_events = false;
+        }
         if !link_events {
             run(port_id, setup, false)?;
         }
