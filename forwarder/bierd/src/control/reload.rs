@@ -81,7 +81,8 @@ impl Router {
 
     /// Returns when every worker forwards by `generation`. The caller holds the lock on the source.
     pub(super) fn publish(&self, generation: Arc<Generation>) -> Result<()> {
-        let old = self.generation();
+        let (old, config) = (self.generation(), generation.tables.config());
+        self.ports.iter().enumerate().for_each(|(index, port)| port.admit_vlans(config, index));
         self.ledger.open(Arc::clone(&generation));
         self.monitor.ask(move |links| links.install(generation))?;
         self.shared.wait_for_workers();

@@ -1,6 +1,7 @@
 //! How a device is opened and started, the first time and again.
 
 use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
 
 use anyhow::{Result, bail};
 use bier::PortFacts;
@@ -24,6 +25,8 @@ pub struct Plan {
     wanted_mtu: u16,
     pub mac: Option<Mac>,
     room: u16,
+    /// A reload can add the first.
+    has_vlans: AtomicBool,
 }
 
 /// A device that has been started.
@@ -75,6 +78,7 @@ impl Plan {
             wanted_mtu: untagged.mtu,
             mac: port.mac,
             room: environment.room,
+            has_vlans: has_vlans(config, index).into(),
         })
     }
 
@@ -95,7 +99,26 @@ impl Plan {
         {
             tracing::debug!("interface {:?}: {error}", self.name);
         }
+        if self.has_vlans.load(Ordering::Relaxed) {
+            self.open_vlan_filter(&device);
+        }
         Ok((Started { device, linux }, queues))
+    }
+
+    /// For a new configuration, in which this is the port with this index.
+    pub fn admit_vlans(&self, config: &Config, index: PortIndex, device: Option<&dpdk::Port>) {
+        if has_vlans(config, index) && !self.has_vlans.swap(true, Ordering::Relaxed) {
+            device.inspect(|device| self.open_vlan_filter(device));
+        }
+    }
+
+    /// Virtio, and many NICs under Linux, drop tagged frames unless they are promiscuous.
+    fn open_vlan_filter(&self, device: &dpdk::Port) {
+        if let Err(error) = device.accept_all()
+            && !port_is_virtual(device.info())
+        {
+            tracing::warn!("interface {:?} may not receive its VLANs: {error}", self.name);
+        }
     }
 
     pub fn vacant_queues(&self) -> Queues {
@@ -124,6 +147,10 @@ impl Plan {
             from_kernel: linux.is_some() || info.driver == "net_tap",
         }
     }
+}
+
+fn has_vlans(config: &Config, index: PortIndex) -> bool {
+    config.interfaces.iter().any(|it| it.port == index && it.vlan.is_some())
 }
 
 /// A packet socket hears every interface until the driver has bound it to one.

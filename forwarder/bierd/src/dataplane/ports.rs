@@ -157,6 +157,11 @@ impl OpenPort {
         self.read().started().map(|started| Arc::clone(&started.device))
     }
 
+    /// Lets in the VLANs that `config` has on the port with this index, which is this one.
+    pub fn admit_vlans(&self, config: &Config, index: PortIndex) {
+        self.plan.admit_vlans(config, index, self.device().as_deref());
+    }
+
     /// The frames that its devices lost before a worker could take them.
     pub fn missed(&self) -> u64 {
         let state = self.read();
