@@ -19,12 +19,15 @@ pub fn survey(machine: &Machine) -> Finding {
 
 pub fn check(machine: &Machine, config: &Config, workers: &[usize]) -> Vec<Finding> {
     let workers: IdSet = workers.iter().map(|&cpu| cpu as u16).collect();
-    let isolation = match workers.first_outside(&isolated(machine)) {
+    let isolated = isolated(machine);
+    let isolation = match workers.first_outside(&isolated) {
         _ if workers.is_empty() => return Vec::new(),
         None => Finding::fine(TOPIC, format!("the workers have {workers} to themselves")),
         Some(cpu) => {
             let text = format!("CPU {cpu} is not isolated, so other work can delay its worker");
-            Finding::advice(TOPIC, text, isolate(&workers))
+            let choose = format!("choose `dataplane.workers` among {isolated}");
+            let has_enough = isolated.len() >= workers.len();
+            Finding::advice(TOPIC, text, if has_enough { choose } else { isolate(&workers) })
         }
     };
     let mut findings = vec![isolation];
@@ -48,7 +51,9 @@ fn isolated(machine: &Machine) -> IdSet {
 }
 
 fn isolate(cpus: &IdSet) -> String {
-    format!("boot with `isolcpus={cpus} nohz_full={cpus} rcu_nocbs={cpus}`")
+    format!(
+        "boot with `isolcpus={cpus} nohz_full={cpus} rcu_nocbs={cpus}`, and name that in `dataplane.workers`"
+    )
 }
 
 fn shared_core(machine: &Machine, workers: &IdSet) -> Option<Finding> {

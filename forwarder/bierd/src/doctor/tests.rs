@@ -200,7 +200,8 @@ fn a_nic_that_linux_shares_stays_with_its_driver() {
 #[test]
 fn badly_placed_workers_get_advice() {
     let (server, config) = (Server::new(), config(ADDRESS, "auto"));
-    only(&server.complaints(&config, &[4, 6]), Verdict::Advice, "CPU 6 is not isolated");
+    only(&server.complaints(&config, &[4, 6]), Verdict::Advice, "`dataplane.workers` among 4-5");
+    only(&server.complaints(&config, &[4, 6, 7]), Verdict::Advice, "`isolcpus=4,6-7 ");
     server.write("/sys/devices/system/cpu/cpu4/topology/thread_siblings_list", "4,5");
     only(&server.complaints(&config, &[4, 5]), Verdict::Advice, "CPUs 4-5 share one core");
     server.write("/sys/devices/system/cpu/isolated", "1");
