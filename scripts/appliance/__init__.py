@@ -1,0 +1,1 @@
+"""What scripts/test-install and scripts/test-pci share."""
