@@ -48,3 +48,9 @@ fn a_scrape_grows_with_the_sets_and_not_with_the_bfr_ids() {
     assert!(all.text.len() < 64 << 10, "{} bytes", all.text.len());
     daemon.stop();
 }
+
+#[test]
+fn an_empty_file_gets_a_warning() {
+    let folder = Scratch::new();
+    capped("check", &folder.write("empty.toml", "")).succeeds().says("has no interface");
+}

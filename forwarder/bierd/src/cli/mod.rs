@@ -118,6 +118,9 @@ fn read(path: &Path) -> Result<(Source, Loaded)> {
     let source = Source::read(path)?;
     let loaded = bierd_config::parse(&source)?;
     output::report(&loaded.warnings);
+    if loaded.config.interfaces.is_empty() {
+        output::remark(&format!("warning: {} has no interface", path.display()));
+    }
     Ok((source, loaded))
 }
 
