@@ -198,6 +198,8 @@ fn queue_counts(configured: Option<u16>, info: &DeviceInfo, workers: usize) -> R
         Some(queues) => Ok((queues, queues)),
         // The other end of these must agree to each queue.
         None if ["net_memif", "net_vhost"].contains(&info.driver.as_str()) => Ok((1, 1)),
+        // This driver claims two for every model, and the older ones never send from the second.
+        None if info.driver == "net_e1000_em" => Ok((1, 1)),
         // The device's arguments named the queues, and each may have frames of its own.
         None if ["net_af_packet", "net_af_xdp", "net_pcap"].contains(&info.driver.as_str()) => {
             Ok((info.max_rx_queues, info.max_tx_queues))
