@@ -71,7 +71,7 @@ fn a_longer_interval_waits_for_the_final() {
     }
     script.router.reload(&config(1, timers(500, 3)));
     assert!(script.say(UP, 10, 100).len() >= 10);
-    assert_eq!(script.say(UP | FINAL, 10, 300), []);
+    assert_eq!(script.say(UP | FINAL, 10, 300), [0_u8; 0]);
 }
 
 #[test]
@@ -79,7 +79,7 @@ fn a_peer_can_ask_for_no_periodic_packets() {
     for (flags, required_min_rx) in [(UP | DEMAND, 10), (UP, 0)] {
         let mut script = Script::new();
         script.say(INIT, 10, 0);
-        assert_eq!(script.say(flags | FINAL, required_min_rx, 2000), []);
+        assert_eq!(script.say(flags | FINAL, required_min_rx, 2000), [0_u8; 0]);
         assert_eq!(script.say(flags | POLL, required_min_rx, 2000), [UP | FINAL]);
         assert!(script.say(UP, 10, 100).len() >= 10);
     }
