@@ -96,6 +96,8 @@ class Guest:
 def machine(folder: Path, package: Path, iommu: bool) -> list[str]:
     """The package is the second disk."""
     kernel = "root=/dev/vda rw console=ttyS0 quiet intel_iommu=on mitigations=off isolcpus=1"
+    # On a busy host, the kernel's test of its timer fails. Any panic ends QEMU.
+    kernel += " no_timer_check panic=-1"
     return [
         *["qemu-system-x86_64", "-nodefaults", "-display", "none", "-no-reboot"],
         *["-machine", "q35", "-accel", "tcg", "-cpu", "Nehalem", "-smp", "2", "-m", "1536"],
