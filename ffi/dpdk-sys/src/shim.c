@@ -2,7 +2,13 @@
 #include "shim.h"
 
 #include <errno.h>
+#include <linux/filter.h>
+#include <linux/if_packet.h>
+#include <linux/seccomp.h>
+#include <stddef.h>
 #include <stdio.h>
+#include <sys/prctl.h>
+#include <sys/socket.h>
 #include <sys/syscall.h>
 #include <unistd.h>
 
@@ -21,6 +27,27 @@ bool shim_can_place_memory(void)
 {
 	/* On a kernel without NUMA, DPDK leaves the calls out. */
 	return syscall(SYS_get_mempolicy, NULL, NULL, 0UL, NULL, 0UL) == 0 || errno == ENOSYS;
+}
+
+#define LOW_WORD (RTE_BYTE_ORDER == RTE_BIG_ENDIAN ? 4 : 0)
+#define LOAD(field, offset) \
+	BPF_STMT(BPF_LD | BPF_W | BPF_ABS, offsetof(struct seccomp_data, field) + (offset))
+#define SKIP_UNLESS(value, steps) BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, value, 0, steps)
+
+bool shim_keep_thread_from_fanout(void)
+{
+	struct sock_filter steps[] = {
+		LOAD(nr, 0),             SKIP_UNLESS(SYS_setsockopt, 5),
+		LOAD(args[1], LOW_WORD), SKIP_UNLESS(SOL_PACKET, 3),
+		LOAD(args[2], LOW_WORD), SKIP_UNLESS(PACKET_FANOUT, 1),
+		/* An error number of 0 is success. */
+		BPF_STMT(BPF_RET | BPF_K, SECCOMP_RET_ERRNO),
+		BPF_STMT(BPF_RET | BPF_K, SECCOMP_RET_ALLOW),
+	};
+	struct sock_fprog filter = { .len = RTE_DIM(steps), .filter = steps };
+
+	return prctl(PR_SET_NO_NEW_PRIVS, 1UL, 0UL, 0UL, 0UL) == 0 &&
+	       prctl(PR_SET_SECCOMP, (unsigned long)SECCOMP_MODE_FILTER, &filter) == 0;
 }
 
 int shim_port_info(uint16_t port, struct shim_port_info *info)

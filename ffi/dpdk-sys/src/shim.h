@@ -55,6 +55,8 @@ struct shim_port_setup {
 int shim_errno(void);
 /* False where a system call filter refuses the NUMA calls that DPDK makes for each hugepage. */
 bool shim_can_place_memory(void);
+/* Makes setsockopt(PACKET_FANOUT) succeed and do nothing, on the calling thread. */
+bool shim_keep_thread_from_fanout(void);
 
 int shim_port_info(uint16_t port, struct shim_port_info *info);
 int shim_port_configure(uint16_t port, const struct shim_port_setup *setup);

@@ -128,6 +128,13 @@ impl Drop for Device {
     }
 }
 
+/// For the rest of the calling thread's life, a packet socket that asks to join a fanout group is
+/// told that it has, and stays alone. False where the kernel cannot do this.
+pub fn keep_thread_from_fanout() -> bool {
+    // SAFETY: the filter changes one socket option, on this thread only.
+    unsafe { sys::shim_keep_thread_from_fanout() }
+}
+
 fn owned_ids() -> MutexGuard<'static, BTreeSet<u16>> {
     OWNED.lock().unwrap_or_else(PoisonError::into_inner)
 }

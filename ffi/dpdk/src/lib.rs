@@ -22,7 +22,7 @@ mod ring;
 mod tests;
 
 pub use batch::Batch;
-pub use device::{Device, DeviceInfo};
+pub use device::{Device, DeviceInfo, keep_thread_from_fanout};
 pub use drivers::MemifGuard;
 pub use eal::{Eal, Registration, can_place_memory, driver_folder, version};
 pub use error::Error;

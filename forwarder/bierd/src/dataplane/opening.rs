@@ -3,7 +3,7 @@
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
-use anyhow::{Result, bail};
+use anyhow::{Context, Result, bail};
 use bier::PortFacts;
 use bierd_config::{Config, Device, MAX_MTU, Mac, PortIndex, Replication};
 use dpdk::{Batch, DeviceInfo, Eal, PortSetup, Queues, RxQueue};
@@ -151,6 +151,32 @@ impl Plan {
 
 fn has_vlans(config: &Config, index: PortIndex) -> bool {
     config.interfaces.iter().any(|it| it.port == index && it.vlan.is_some())
+}
+
+/// `net_af_packet` puts its sockets in a fanout group of the kernel, which only several queues need.
+/// The group reassembles IPv4 fragments into frames that fit no link, and its number,
+/// `pid ^ ifindex`, may be one that another process uses for another interface.
+pub fn open_device(eal: Eal, specification: &str) -> Result<dpdk::Device> {
+    let open = || explained(|| dpdk::Device::open(eal, specification));
+    let queues = specification.split(',').find_map(|argument| argument.strip_prefix("qpairs="));
+    if !specification.starts_with("net_af_packet") || queues.is_some_and(|count| count != "1") {
+        return open().map_err(|error| {
+            if error.to_string().contains("PACKET_FANOUT") {
+                return error.context("another process has its fanout group; start again");
+            }
+            error
+        });
+    }
+    // The filter ends with this thread.
+    std::thread::scope(|scope| {
+        let thread = std::thread::Builder::new().spawn_scoped(scope, || {
+            if !dpdk::keep_thread_from_fanout() {
+                tracing::warn!("seccomp is not available, so Linux will reassemble IPv4 fragments");
+            }
+            open()
+        })?;
+        thread.join().ok().context("the thread that opens the device failed")?
+    })
 }
 
 /// A packet socket hears every interface until the driver has bound it to one.

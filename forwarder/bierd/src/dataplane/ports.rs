@@ -9,8 +9,8 @@ use bierd_config::{Config, Device, PortIndex};
 use dpdk::{DeviceInfo, Pool, Queues};
 
 use super::backing::{Backing, Claim};
-use super::environment::{Environment, explained};
-use super::opening::{Plan, Started, specification};
+use super::environment::Environment;
+use super::opening::{Plan, Started, open_device, specification};
 
 /// The length of a device's queues.
 pub const DESCRIPTORS: u16 = 1024;
@@ -87,7 +87,7 @@ impl OpenPort {
         let specification = specification(&config.ports[index].device, index, environment.room);
         let backing = Backing::of(&specification);
         let claim = backing.claim()?;
-        let device = explained(|| dpdk::Device::open(environment.eal, &specification))?;
+        let device = open_device(environment.eal, &specification)?;
         let plan = Plan::new(environment, config, index, device.info(), workers)?;
         Self::assemble(plan, device, (backing, claim), specification)
     }
@@ -232,7 +232,7 @@ impl OpenPort {
         self.write().last_attempt = Some(Instant::now());
         self.check_buffers()?;
         let claim = self.backing.claim()?;
-        let device = explained(|| dpdk::Device::open(self.plan.eal, &self.specification))?;
+        let device = open_device(self.plan.eal, &self.specification)?;
         let (started, queues) = self.plan.start(device)?;
         let facts = self.plan.facts(started.device.info(), started.linux.as_ref());
         self.write().facts = facts;
