@@ -141,6 +141,9 @@ impl<'a, I: Io> Forwarder<'a, I> {
         } else if at_edge && ip.is_multicast() {
             return self.ingress(arrival, &ip);
         } else if !(to_our_mac && self.tables.is_to_us(arrival.interface, &ip)) {
+            if to_our_mac && let Some(traffic) = link_local_traffic(&ip, packet) {
+                return self.punt(arrival, traffic);
+            }
             if family == Family::V6 { DropReason::NotForUs } else { DropReason::NotBier }
         } else if self.is_bier(&ip) {
             if !at_edge {
@@ -299,6 +302,13 @@ fn neighbor_discovery(ip: &Ip, packet: &[u8]) -> Option<HostTraffic> {
 }
 
 #[inline(always)]
+/// The host stack has a link-local address that no configuration lists.
+#[cold]
+fn link_local_traffic(ip: &Ip, packet: &[u8]) -> Option<HostTraffic> {
+    const FE80_10: u128 = 0xfe80 >> 6;
+    host_traffic(ip, packet).filter(|_| ip.family == Family::V6 && ip.destination >> 118 == FE80_10)
+}
+
 fn host_traffic(ip: &Ip, packet: &[u8]) -> Option<HostTraffic> {
     match (ip.family, ip.protocol) {
         (Family::V4, ip::ICMP) | (Family::V6, ip::ICMPV6) => Some(HostTraffic::Request),
