@@ -4,14 +4,25 @@
 
 mod support;
 
+mod af_packet;
+mod captures;
+mod cases;
+mod commands;
+mod demo;
 mod doctor;
+mod forwarding;
+mod jumbo;
 mod lab;
 mod lifecycle;
 mod limits;
+mod linux_neighbor;
 mod manual;
 mod monitoring;
+mod multicast;
+mod overload;
 mod planning;
 mod protection;
+mod reload;
 mod restconf;
 mod show;
 mod survival;

@@ -13,6 +13,7 @@ pub struct Launch {
     pub folder: Scratch,
     metrics: SocketAddr,
     namespace: Option<Namespace>,
+    wrapper: Vec<String>,
     arguments: Vec<String>,
     variables: Vec<(String, String)>,
 }
@@ -24,6 +25,7 @@ impl Launch {
             folder: Scratch::new(),
             metrics: free_address(),
             namespace: None,
+            wrapper: Vec::new(),
             arguments: Vec::new(),
             variables: Vec::new(),
         };
@@ -46,6 +48,12 @@ impl Launch {
         self
     }
 
+    /// Starts it by a command that ends in executing its arguments, such as `taskset`.
+    pub fn through(mut self, wrapper: &[&str]) -> Self {
+        self.wrapper.extend(wrapper.iter().map(|word| word.to_string()));
+        self
+    }
+
     /// Starts it, and waits until it forwards.
     #[track_caller]
     pub fn start(self) -> Daemon {
@@ -62,10 +70,11 @@ impl Launch {
     /// The benchmark and the long soak set `BIERD_PROGRAM` to a release build.
     fn process(&self) -> Process {
         let program = std::env::var("BIERD_PROGRAM").unwrap_or_else(|_| BIERD.into());
-        let mut command = self
-            .namespace
-            .as_ref()
-            .map_or_else(|| Command::new(&program), |it| it.command(&program));
+        let words = [&self.wrapper[..], &[program]].concat();
+        let first = &words[0];
+        let mut command =
+            self.namespace.as_ref().map_or_else(|| Command::new(first), |it| it.command(first));
+        command.args(&words[1..]);
         command.args(["run", &self.folder.path("bierd.toml")]).args(&self.arguments);
         command.envs(self.variables.clone());
         Process::spawn(&mut command)
@@ -215,6 +224,29 @@ impl Daemon {
 
     pub fn signal(&self, signal: Signal) {
         self.process.signal(signal);
+    }
+
+    /// Holds it still during `job`, so that what is sent meanwhile arrives in full bursts.
+    pub fn paused(&self, job: impl FnOnce()) {
+        self.signal(Signal::STOP);
+        let is_stopped = || self.threads("State").iter().all(|(_, state)| state.starts_with('T'));
+        wait_until("the daemon to pause", is_stopped);
+        job();
+        self.signal(Signal::CONT);
+    }
+
+    /// The name of each of its threads, with one field of the thread's status in `/proc`.
+    pub fn threads(&self, field: &str) -> Vec<(String, String)> {
+        let describe = |thread: std::fs::DirEntry| {
+            let status = std::fs::read_to_string(thread.path().join("status")).ok()?;
+            let value = |field: &str| {
+                let line = status.lines().find_map(|it| it.strip_prefix(field)?.strip_prefix(':'));
+                Some(line?.trim().to_owned())
+            };
+            value("Name").zip(value(field))
+        };
+        let threads = std::fs::read_dir(format!("/proc/{}/task", self.process.pid())).unwrap();
+        threads.flatten().filter_map(describe).collect()
     }
 
     /// Sends SIGTERM, and checks that it exits 0 with every buffer back.

@@ -13,6 +13,7 @@ mod namespace;
 pub mod pcap;
 mod process;
 pub mod stream;
+mod testpmd;
 pub mod transit;
 mod wire;
 
@@ -27,6 +28,7 @@ pub use self::daemon::{Daemon, Launch, free_address};
 pub use self::metrics::Metrics;
 pub use self::namespace::Namespace;
 pub use self::process::Process;
+pub use self::testpmd::Testpmd;
 pub use self::wire::Wire;
 
 /// How long anything may take. It is only ever used up by a test that fails.

@@ -31,3 +31,11 @@ pub fn read_ng(path: impl AsRef<Path>) -> Vec<Vec<u8>> {
     let blocks = std::iter::from_fn(|| Some(reader.next_block()?.unwrap().into_owned()));
     blocks.filter_map(|block| Some(block.into_enhanced_packet()?.data.into_owned())).collect()
 }
+
+/// The frames of a classic pcap file that is being written, once it is long enough for `expected`.
+#[track_caller]
+pub fn read_when_it_holds(path: &str, expected: &[Vec<u8>]) -> Vec<Vec<u8>> {
+    let length = encode(expected).len() as u64;
+    super::wait_until(path, || std::fs::metadata(path).is_ok_and(|file| file.len() >= length));
+    read(path)
+}

@@ -3,7 +3,8 @@
 //! Label 1000 arrives on `west`, with 256 bits. BFR-ids 1 to 4 lie `east`, under label 2000, and
 //! 5 to 8 lie `south`, under label 3000.
 
-use super::frames::{Bier, MPLS, Mac};
+use super::frames::{self, Bier, MPLS, Mac};
+use super::{Daemon, Launch, Namespace, Wire};
 
 pub const WEST: Mac = [2, 0, 0, 0, 1, 1];
 pub const EAST: Mac = [2, 0, 0, 0, 1, 2];
@@ -76,6 +77,12 @@ pub fn packet(bits: &[usize]) -> Bier {
     Bier::new(1000, 256, bits)
 }
 
+/// A packet whose payload holds `number`.
+pub fn numbered(number: u32, bits: &[usize]) -> Bier {
+    let payload = frames::udp("203.0.113.9", "232.1.1.1", 5000, &number.to_be_bytes());
+    Bier { payload, ..packet(bits) }
+}
+
 /// The frame in which `packet` arrives on `west`.
 pub fn arriving(packet: &Bier) -> Vec<u8> {
     packet.frame(WEST, WEST_NEIGHBOR, MPLS)
@@ -94,4 +101,36 @@ pub fn south_copy(packet: &Bier) -> Vec<u8> {
 fn copy(packet: &Bier, bift_id: u32, served: std::ops::RangeInclusive<usize>) -> Bier {
     let bits = served.filter(|bit| packet.bits.contains(bit)).collect();
     Bier { bift_id, ttl: packet.ttl - 1, bits, ..packet.clone() }
+}
+
+/// A daemon in a namespace, and the far ends of its three Linux interfaces.
+pub struct Rig {
+    pub daemon: Daemon,
+    pub west: Wire,
+    pub east: Wire,
+    pub south: Wire,
+    pub namespace: Namespace,
+}
+
+impl Rig {
+    #[track_caller]
+    pub fn start(config: &str) -> Self {
+        Self::launch(Launch::new(config))
+    }
+
+    #[track_caller]
+    pub fn launch(launch: Launch) -> Self {
+        let namespace = Namespace::new();
+        let [west, east, south] = VETH.map(|name| namespace.wire_to(name));
+        Self { daemon: launch.inside(&namespace).start(), west, east, south, namespace }
+    }
+
+    /// Checks that a packet for both neighbours reaches both.
+    #[track_caller]
+    pub fn assert_forwards(&self) {
+        let packet = packet(&[1, 3, 6]);
+        self.west.send(&arriving(&packet));
+        assert_eq!(self.east.receive_bier(), east_copy(&packet));
+        assert_eq!(self.south.receive_bier(), south_copy(&packet));
+    }
 }
