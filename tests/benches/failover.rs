@@ -19,8 +19,9 @@ const FAILURES: usize = 20;
 const RATE: u32 = 5000;
 const BFD: Option<(u32, u8)> = Some((10, 3));
 const NAMES: [&str; 4] = ["BIER backup", "TE rewriting", "TE node protection", "TE tunnel"];
-/// A packet that waits this long in a queue is as good as lost.
-const TOO_LATE: Duration = Duration::from_millis(100);
+/// A packet that waits in the failed link's queue, and is overtaken by this much, counts as lost.
+const TOO_LATE: Duration = Duration::from_millis(50);
+const PAUSE: Duration = Duration::from_millis(100);
 
 /// Prints its figures, and says whether they meet the target.
 type Scenario = fn() -> bool;
@@ -63,16 +64,16 @@ fn measure(title: &str, bfd: Option<(u32, u8)>, target_ms: u64, fail: fn(&Diamon
         let first = streams.position();
         fail(&diamond, true);
         // A scrape would compete with the failover.
-        sleep(TOO_LATE);
+        sleep(PAUSE);
         diamond.routers[0].wait_for_metric("bierd_neighbor_up{interface=to-b}", 0);
         streams.wait_for_arrivals(&FLOWS);
         fail(&diamond, false);
         diamond.wait_for_primary();
-        sleep(TOO_LATE);
+        sleep(PAUSE);
         first..streams.position()
     };
     let cycles: Vec<_> = (0..FAILURES).map(cycle).collect();
-    sleep(TOO_LATE);
+    streams.wait_for_arrivals(&FLOWS);
 
     println!("\n{title}: {FAILURES} failures, {RATE} packets/s a flow, target {target_ms} ms");
     println!("{:<20}{:>11}{:>11}{:>7}{:>12}", "", "median ms", "worst ms", "lost", "duplicates");
@@ -86,7 +87,7 @@ fn measure(title: &str, bfd: Option<(u32, u8)>, target_ms: u64, fail: fn(&Diamon
             NAMES[flow],
             median.as_secs_f64() * 1e3,
             outages[FAILURES - 1].as_secs_f64() * 1e3,
-            all.iter().filter(|fate| is_lost(fate)).count(),
+            losses(&all).into_iter().filter(|&lost| lost).count(),
             duplicates(&all)
         );
         median >= Duration::from_millis(target_ms) || duplicates(&all) > 0
@@ -94,13 +95,23 @@ fn measure(title: &str, bfd: Option<(u32, u8)>, target_ms: u64, fail: fn(&Diamon
     FLOWS.iter().filter(report).count() == 0
 }
 
-fn is_lost(fate: &Fate) -> bool {
-    fate.arrived.is_none_or(|arrived| arrived - fate.sent > TOO_LATE)
+/// For each packet, whether it never came, or came long after those behind it.
+fn losses(fates: &[Fate]) -> Vec<bool> {
+    let mut earliest_behind = Instant::now();
+    let is_lost = |fate: &Fate| {
+        let Some(arrived) = fate.arrived else { return true };
+        earliest_behind = earliest_behind.min(arrived);
+        arrived - earliest_behind > TOO_LATE
+    };
+    let mut losses: Vec<_> = fates.iter().rev().map(is_lost).collect();
+    losses.reverse();
+    losses
 }
 
 /// The time from sending each lost packet to sending the next, in all.
 fn outage(fates: &[Fate]) -> Duration {
-    fates.windows(2).filter(|pair| is_lost(&pair[0])).map(|pair| pair[1].sent - pair[0].sent).sum()
+    let lost = fates.windows(2).zip(losses(fates)).filter(|&(_, lost)| lost);
+    lost.map(|(pair, _)| pair[1].sent - pair[0].sent).sum()
 }
 
 /// True if the session never goes down.

@@ -79,6 +79,20 @@ fn an_interface_that_returns_at_once_under_its_old_index_is_opened_again() {
 }
 
 #[test]
+fn closing_a_port_leaves_the_flags_of_a_namesake_alone() {
+    if !require(&["namespaces"]) {
+        return;
+    }
+    let fork = Fork::start(&fork::config("east"));
+    fork.daemon.signal(Signal::STOP);
+    fork.namespace.ip("link delete east");
+    fork.namespace.ip("link add east promisc on type veth peer east-far");
+    fork.daemon.signal(Signal::CONT);
+    fork.daemon.wait_for_log("has lost its device");
+    assert!(fork.namespace.ip("link show east").contains("PROMISC"));
+}
+
+#[test]
 fn a_blocked_port_holds_up_no_other() {
     if !require(&["namespaces", "tc"]) {
         return;

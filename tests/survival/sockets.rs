@@ -1,11 +1,10 @@
 //! memif peers that come and go, and the sockets that a killed daemon leaves.
 
 use std::path::Path;
-use std::process::Command;
 
 use crate::support::fork::{self, Fork};
 use crate::support::transit::{self, SILENT};
-use crate::support::{Daemon, Launch, Scratch, Signal, cpus, hog_cpus, require, run};
+use crate::support::{Daemon, Launch, Scratch, Signal, require};
 
 fn memif(role: &str, socket: &str) -> String {
     let abstract_name = if socket.starts_with('/') { "no" } else { "yes" };
@@ -52,36 +51,6 @@ fn a_memif_client_waits_for_its_server_and_outlives_it() {
         let folder = Scratch::new();
         outlives_its_peer("client", "server", &folder.path("memif.sock"));
     }
-}
-
-/// The driver unmaps the shared memory from a thread of its own, which here takes the CPU from a
-/// worker that does little but poll that memory.
-#[test]
-fn a_memif_peer_can_die_in_the_middle_of_a_burst() {
-    if !require(&["taskset"]) {
-        return;
-    }
-    let _turn = hog_cpus();
-    let folder = Scratch::new();
-    let config = |role| {
-        let device = memif(role, &folder.path("memif.sock"));
-        let port = |id| {
-            format!("[[interface]]\nname = 'p{id}'\ndevice = '{device},id={id}'\n")
-                .replace("memif0", &format!("memif{id}"))
-        };
-        (0..2).map(port).collect::<String>()
-    };
-    let mut daemon = Daemon::start(&(config("server") + "[dataplane]\nidle = 'poll'\n"));
-    let (cpu, pid) = (cpus()[0].to_string(), daemon.process.pid().to_string());
-    run(Command::new("taskset").args(["--all-tasks", "--cpu-list", "--pid", &cpu, &pid]))
-        .succeeds();
-    for _ in 0..10 {
-        let peer = Daemon::start(&config("client"));
-        daemon.wait_for_metric("bierd_interface_up", 2);
-        drop(peer);
-        daemon.wait_for_metric("bierd_interface_up", 0);
-    }
-    daemon.stop();
 }
 
 #[test]

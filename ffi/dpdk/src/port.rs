@@ -119,6 +119,12 @@ impl Port {
         self.made_promiscuous.store(true, Ordering::Relaxed);
         Ok(())
     }
+
+    /// Leaves promiscuous mode as it is when the port stops. The Linux drivers rewrite all the flags
+    /// of whichever interface has the name by then, and can set a newcomer down.
+    pub fn forget_interface(&self) {
+        self.made_promiscuous.store(false, Ordering::Relaxed);
+    }
 }
 
 impl Drop for Port {

@@ -1,6 +1,7 @@
 //! The owners against the real DPDK.
 
-use std::sync::{Arc, LazyLock};
+use std::sync::{Arc, LazyLock, mpsc};
+use std::time::{Duration, Instant};
 
 use crate::*;
 
@@ -94,4 +95,35 @@ fn a_device_has_one_owner_at_a_time() {
     drop(Port::start(device, setup(pool())).unwrap());
     assert!(Device::open(*EAL, "net_null7").is_ok());
     assert!(Device::open(*EAL, "net_nonesuch0").is_err());
+}
+
+#[test]
+fn a_memif_port_keeps_its_rings_mapped_until_the_guard_lets_go() {
+    let patience = Duration::from_secs(30);
+    let wait_until = |condition: &dyn Fn() -> bool| {
+        let start = Instant::now();
+        while !condition() {
+            assert!(start.elapsed() < patience);
+            std::thread::sleep(Duration::from_millis(5));
+        }
+    };
+    let open = |role| {
+        let socket = format!("bierd-test-{}", std::process::id());
+        let device = Device::open(*EAL, &format!("net_memif_{role},role={role},socket={socket}"));
+        Port::start(device.unwrap(), setup(pool())).unwrap()
+    };
+    let (server, client) = (open("server"), open("client"));
+    wait_until(&|| server.0.link_up() && client.0.link_up());
+    let ((enter, entered), (release, released)) = (mpsc::channel(), mpsc::channel::<()>());
+    let _guard = MemifGuard::new(move || {
+        let _ = enter.send(());
+        let _ = released.recv_timeout(patience);
+    });
+    let is_mapped = || std::fs::read_to_string("/proc/self/maps").unwrap().contains("memif_region");
+
+    drop(client);
+    entered.recv_timeout(patience).unwrap();
+    assert!(!server.0.link_up() && is_mapped());
+    drop(release);
+    wait_until(&|| !is_mapped());
 }

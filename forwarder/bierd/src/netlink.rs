@@ -1,9 +1,12 @@
 //! What Linux says of its interfaces (rtnetlink).
 
+use std::fs::File;
 use std::io;
 use std::os::fd::OwnedFd;
+use std::os::unix::fs::FileExt;
 use std::time::Duration;
 
+use bierd_config::Mac;
 use rustix::event::{PollFd, PollFlags, Timespec, poll};
 use rustix::io::{Errno, retry_on_intr};
 use rustix::net::netlink::SocketAddrNetlink;
@@ -16,6 +19,7 @@ const NLM_F_REQUEST: u16 = 1;
 const RTMGRP_LINK: u32 = 1;
 const IFLA_IFNAME: u16 = 3;
 const IFLA_MTU: u16 = 4;
+const IFLA_CARRIER_CHANGES: u16 = 35;
 const IFF_LOWER_UP: u32 = 1 << 16;
 /// `nlmsghdr` and `ifinfomsg`.
 const HEADERS: usize = 32;
@@ -28,6 +32,29 @@ pub struct LinuxLink {
     pub mtu: u32,
     /// Whether it is up and has a carrier.
     pub carrier: bool,
+    pub carrier_changes: Option<u32>,
+}
+
+/// An interface's count of carrier changes in sysfs. Netlink has to wait while any interface of the
+/// machine is being changed, and this does not.
+pub struct CarrierCounter(File);
+
+impl CarrierCounter {
+    /// `None` where sysfs is missing, or is that of another network namespace.
+    pub fn open(link: &LinuxLink, mac: Mac) -> Option<Self> {
+        let path = |file| format!("/sys/class/net/{}/{file}", link.name);
+        let says = |file, value: String| {
+            std::fs::read_to_string(path(file)).is_ok_and(|text| text.trim() == value)
+        };
+        let is_ours = says("ifindex", link.index.to_string()) && says("address", mac.to_string());
+        File::open(path("carrier_changes")).ok().filter(|_| is_ours).map(Self)
+    }
+
+    pub fn read(&self) -> Option<u32> {
+        let mut text = [0; 16];
+        let len = self.0.read_at(&mut text, 0).ok()?;
+        str::from_utf8(&text[..len]).ok()?.trim().parse().ok()
+    }
 }
 
 /// News of an interface.
@@ -124,12 +151,24 @@ fn parse(message: &[u8]) -> Option<Change> {
         name: String::from_utf8_lossy(attribute(IFLA_IFNAME)?).trim_end_matches('\0').into(),
         mtu: long(attribute(IFLA_MTU)?, 0)?,
         carrier: long(message, 24)? & IFF_LOWER_UP != 0,
+        carrier_changes: attribute(IFLA_CARRIER_CHANGES).and_then(|value| long(value, 0)),
     }))
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn sysfs_counts_as_netlink_does_and_a_namesake_is_not_trusted() {
+        let loopback = link_by_name("lo").unwrap().unwrap();
+        let counter = CarrierCounter::open(&loopback, Mac::default()).unwrap();
+        assert_eq!([counter.read(), counter.read()], [Some(loopback.carrier_changes.unwrap()); 2]);
+        assert!(CarrierCounter::open(&loopback, Mac([2; 6])).is_none());
+        assert!(
+            CarrierCounter::open(&LinuxLink { index: 2, ..loopback }, Mac::default()).is_none()
+        );
+    }
 
     #[test]
     fn the_loopback_interface_is_found_and_a_missing_one_is_not() {

@@ -16,14 +16,21 @@ use crate::netlink::{Change, Netlink};
 const ASK_EVERY: Duration = Duration::from_millis(4);
 const TIME_PER_PORT: Duration = Duration::from_millis(1);
 
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+pub struct Carrier {
+    pub up: bool,
+    /// How often it had changed by then.
+    pub changes: Option<u32>,
+}
+
 /// Calls `report` with each change, from a thread of its own.
 /// A question to Linux can wait a long time for a lock, so the monitor cannot ask.
 pub fn watch(
     ports: &Arc<[OpenPort]>,
-    report: impl Fn(PortIndex, bool) + Send + 'static,
+    report: impl Fn(PortIndex, Carrier) + Send + 'static,
 ) -> Result<Option<Following>> {
     let on_linux = ports.iter().enumerate().filter(|(_, port)| port.linux_index().is_some());
-    let carriers: Vec<_> = on_linux.map(|(index, port)| (index, port.had_carrier())).collect();
+    let carriers: Vec<_> = on_linux.map(|(index, _)| (index, None)).collect();
     if carriers.is_empty() {
         return Ok(None);
     }
@@ -56,13 +63,13 @@ impl Drop for Following {
 struct Watcher {
     ports: Arc<[OpenPort]>,
     /// As last reported.
-    carriers: Vec<(PortIndex, bool)>,
+    carriers: Vec<(PortIndex, Option<Carrier>)>,
     changes: Netlink,
     questions: Netlink,
 }
 
 impl Watcher {
-    fn run(mut self, stopping: &AtomicBool, report: impl Fn(PortIndex, bool)) {
+    fn run(mut self, stopping: &AtomicBool, report: impl Fn(PortIndex, Carrier)) {
         crate::cpus::prefer_thread();
         let pause = ASK_EVERY.max(TIME_PER_PORT * self.carriers.len() as u32);
         let mut next_question = Instant::now();
@@ -81,8 +88,11 @@ impl Watcher {
                     _ => continue,
                 };
                 let Ok(link) = link else { continue };
-                let carrier = link.as_ref().is_some_and(|link| link.carrier);
-                if std::mem::replace(known, carrier) != carrier {
+                let carrier = link.as_ref().map_or_else(Carrier::default, |link| Carrier {
+                    up: link.carrier,
+                    changes: link.carrier_changes,
+                });
+                if known.replace(carrier) != Some(carrier) {
                     report(*index, carrier);
                 }
                 if link.is_none() {

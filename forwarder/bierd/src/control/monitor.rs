@@ -18,7 +18,7 @@ const STALL: Duration = Duration::from_millis(8);
 
 enum Order {
     Run(Box<dyn FnOnce(&mut Watch) + Send>),
-    Carrier(usize, bool),
+    Carrier(usize, carrier::Carrier),
     Stop,
 }
 
@@ -43,6 +43,7 @@ impl Monitor {
             progress: shared.workers.iter().map(|_| (0, now)).collect(),
             full_bursts: vec![0; ports.len()],
             busy_nanoseconds: 0,
+            carrier_changes: vec![None; ports.len()],
             last_turn: now,
             last_poll: now,
         };
@@ -58,8 +59,8 @@ impl Monitor {
             shared: Arc::clone(shared),
             carriers: None,
         };
-        let report = move |port, up| {
-            let _ = orders.send(Order::Carrier(port, up));
+        let report = move |port, carrier| {
+            let _ = orders.send(Order::Carrier(port, carrier));
             handle.unpark();
         };
         monitor.carriers =
@@ -108,6 +109,8 @@ struct Watch {
     full_bursts: Vec<u64>,
     /// Of all workers, as last seen.
     busy_nanoseconds: u64,
+    /// For each Linux port with a carrier, its count of changes when netlink said so.
+    carrier_changes: Vec<Option<u32>>,
     last_turn: Instant,
     last_poll: Instant,
 }
@@ -119,8 +122,9 @@ impl Watch {
             for order in inbox.try_iter() {
                 match order {
                     Order::Run(job) => job(&mut self),
-                    Order::Carrier(port, up) => {
-                        self.links.set_carrier(port, up, Instant::now());
+                    Order::Carrier(port, carrier) => {
+                        self.carrier_changes[port] = carrier.changes.filter(|_| carrier.up);
+                        self.links.set_carrier(port, carrier.up, Instant::now());
                         self.publish(Instant::now());
                     }
                     Order::Stop => {
@@ -172,6 +176,12 @@ impl Watch {
         for (index, port) in self.ports.iter().enumerate() {
             if let Some(up) = port.device_link(due) {
                 self.links.set_carrier(index, up, now);
+            }
+            // The first change after a carrier is its loss, which netlink may be slow to tell.
+            let has_moved =
+                |then: &mut u32| due && port.carrier_changes().is_some_and(|count| count != *then);
+            if self.carrier_changes[index].take_if(has_moved).is_some() {
+                self.links.set_carrier(index, false, now);
             }
         }
     }

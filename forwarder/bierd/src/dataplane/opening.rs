@@ -10,7 +10,7 @@ use dpdk::{Batch, DeviceInfo, Eal, PortSetup, Queues, RxQueue};
 
 use super::environment::{Environment, explained};
 use super::ports::{DESCRIPTORS, FRAME_OVERHEAD};
-use crate::netlink::{self, LinuxLink};
+use crate::netlink::{self, CarrierCounter, LinuxLink};
 
 const STANDARD_MTU: u16 = 1500;
 
@@ -34,6 +34,7 @@ pub struct Started {
     pub device: Arc<dpdk::Port>,
     /// The Linux interface whose carrier is this port's link, because the driver never reports it.
     pub linux: Option<LinuxLink>,
+    pub counter: Option<CarrierCounter>,
 }
 
 impl Plan {
@@ -102,7 +103,8 @@ impl Plan {
         if self.has_vlans.load(Ordering::Relaxed) {
             self.open_vlan_filter(&device);
         }
-        Ok((Started { device, linux }, queues))
+        let counter = linux.as_ref().and_then(|link| CarrierCounter::open(link, Mac(info.mac)));
+        Ok((Started { device, linux, counter }, queues))
     }
 
     /// For a new configuration, in which this is the port with this index.

@@ -180,7 +180,7 @@ impl OpenPort {
     pub fn device_link(&self, may_ask: bool) -> Option<bool> {
         match self.read().started() {
             None => matches!(self.backing, Backing::MemifServer(_)).then_some(false),
-            Some(Started { device, linux: None }) if may_ask || device.has_link_events() => {
+            Some(Started { device, linux: None, .. }) if may_ask || device.has_link_events() => {
                 Some(device.link_up())
             }
             Some(_) => None,
@@ -196,6 +196,12 @@ impl OpenPort {
     /// Its Linux interface has gone. Even if one of the same index appears, the device stays dead.
     pub fn orphan(&self) {
         self.write().orphaned = true;
+        self.device().inspect(|device| device.forget_interface());
+    }
+
+    /// How often the carrier of its Linux interface has changed. This never waits for Linux.
+    pub fn carrier_changes(&self) -> Option<u32> {
+        self.read().started()?.counter.as_ref()?.read()
     }
 
     /// Whether its device will never work again.
