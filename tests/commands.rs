@@ -94,7 +94,9 @@ fn a_closed_pipe_is_no_failure() {
     let (reader, writer) = std::io::pipe().unwrap();
     drop(reader);
     let mut check = Command::new(BIERD);
-    check.args(["check", &scratch.write("a.toml", "")]).stdout(writer);
+    check
+        .args(["check", &scratch.write("a.toml", transit::config(transit::SILENT))])
+        .stdout(writer);
     let output = check.output().unwrap();
     assert_eq!((output.status.code(), output.stderr), (Some(0), vec![]));
 }
