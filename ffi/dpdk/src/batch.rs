@@ -4,8 +4,8 @@ use std::mem::MaybeUninit;
 
 use dpdk_sys::rte_mbuf;
 
-use crate::Packet;
-use crate::raw::Raw;
+use crate::raw::{Raw, prefetch};
+use crate::{Mbuf, Packet, Stash};
 
 /// A first-in, first-out run of packets, laid out as DPDK's burst functions want it.
 ///
@@ -76,11 +76,37 @@ impl Batch {
         Some(unsafe { Packet::from_raw(oldest) })
     }
 
-    /// Takes all its packets out, oldest first.
+    /// Takes all its packets out, oldest first, each as by [`Packet::into_frame`]. `lost` hears the
+    /// size of each that no buffer could hold.
     #[inline(always)]
-    pub fn take_all(&mut self) -> impl Iterator<Item = Packet> {
+    pub fn take_frames<'a, Lost: FnMut(usize)>(
+        &'a mut self,
+        stash: &mut Stash,
+        lost: Lost,
+    ) -> impl Iterator<Item = Mbuf> + use<'a, Lost> {
+        let is_frame = |packet: &Packet| {
+            // What a NIC has just written is not in our cache.
+            prefetch(packet.raw().fresh_data());
+            packet.is_frame()
+        };
+        if !self.packets().iter().all(is_frame) {
+            self.rebuild(stash, lost);
+        }
         let taken = std::mem::take(&mut self.start)..std::mem::take(&mut self.end);
-        Taken(self.slots[taken].iter())
+        let packets = Taken(self.slots[taken].iter());
+        // SAFETY: each packet was seen to be a frame, or was made one.
+        packets.map(|packet| unsafe { Mbuf::from_packet(packet) })
+    }
+
+    #[cold]
+    fn rebuild(&mut self, stash: &mut Stash, mut lost: impl FnMut(usize)) {
+        let mut packets = std::mem::take(self);
+        while let Some(packet) = packets.pop() {
+            let size = packet.size();
+            if packet.into_frame(stash).is_none_or(|frame| self.push(frame.into()).is_err()) {
+                lost(size);
+            }
+        }
     }
 
     /// Returns all its packets to their pools.
@@ -159,11 +185,6 @@ impl Iterator for Taken<'_> {
 
     #[inline(always)]
     fn next(&mut self) -> Option<Packet> {
-        // What a NIC has just written is not in our cache.
-        if let Some(later) = self.0.as_slice().get(2) {
-            // SAFETY: each slot is filled.
-            unsafe { later.assume_init() }.prefetch();
-        }
         // SAFETY: each slot is filled, is ours, and comes up once.
         self.0.next().map(|slot| unsafe { Packet::from_raw(slot.assume_init()) })
     }

@@ -18,6 +18,7 @@ mod port;
 mod queue;
 mod raw;
 mod ring;
+mod stash;
 #[cfg(test)]
 mod tests;
 
@@ -28,11 +29,12 @@ pub use eal::{Eal, Registration, can_place_memory, driver_folder, version};
 pub use error::Error;
 pub use mbuf::Mbuf;
 pub use packet::Packet;
-pub use payload::Payload;
-pub use pool::{Pool, Stash};
+pub use payload::{Payload, Shares};
+pub use pool::Pool;
 pub use port::{Port, PortSetup, wake_on_link_events};
 pub use queue::{Queues, RxQueue, TxQueue};
 pub use ring::Ring;
+pub use stash::{Blank, Stash};
 
 /// The most ports that this build of DPDK can open.
 pub const MAX_PORTS: usize = dpdk_sys::RTE_MAX_ETHPORTS as usize;

@@ -59,19 +59,22 @@ impl Packet {
     /// chained or shared, or the device took its VLAN tag off. `None`: no buffer could hold it.
     #[inline(always)]
     pub fn into_frame(self, stash: &mut Stash) -> Option<Mbuf> {
-        let raw = self.0;
-        // SAFETY: we hold a reference. Only a driver's own buffers arrive with a count above 1,
-        // and then nobody changes the count while we read it.
-        let (segments, owners, flags) = unsafe { (*raw.nb_segs(), *raw.refcnt(), *raw.ol_flags()) };
-        if segments == 1
-            && owners == 1
-            && flags & (SHIM_MBUF_BORROWED | SHIM_MBUF_VLAN_STRIPPED) == 0
-        {
+        if self.is_frame() {
             // SAFETY: it has one segment, whose memory is its own, and we are its only owner.
             Some(unsafe { Mbuf::from_packet(self) })
         } else {
             self.rebuild(stash)
         }
+    }
+
+    /// Whether it can be an `Mbuf` as it is.
+    #[inline(always)]
+    pub(crate) fn is_frame(&self) -> bool {
+        let raw = self.0;
+        // SAFETY: we hold a reference. Only a driver's own buffers arrive with a count above 1,
+        // and then nobody changes the count while we read it.
+        let (segments, owners, flags) = unsafe { (*raw.nb_segs(), *raw.refcnt(), *raw.ol_flags()) };
+        segments == 1 && owners == 1 && flags & (SHIM_MBUF_BORROWED | SHIM_MBUF_VLAN_STRIPPED) == 0
     }
 
     #[cold]

@@ -1,95 +1,116 @@
 //! One payload behind many headers.
 
-use std::mem::ManuallyDrop;
 use std::sync::atomic::{AtomicU16, Ordering};
 
 use crate::raw::Raw;
 use crate::{Mbuf, Packet};
 
-/// A buffer that can become the second segment of any number of packets.
-///
-/// For the first of them its reference count is raised by far too much, while nobody else can see
-/// it. So handing a reference out costs no atomic operation, and the rest is returned on drop.
+/// One reference to a buffer that can become the second segment of many packets. As with an `Arc`,
+/// only a sole owner may change it.
 #[derive(Debug)]
-pub struct Payload {
-    /// Once it is shared, it is only read.
-    buffer: ManuallyDrop<Mbuf>,
-    /// The references that we hold since it was shared, at least one; 0 until then.
-    credit: u16,
-}
+pub struct Payload(Packet);
 
 impl Payload {
-    /// DPDK adds to the count as a signed number.
-    const CREDIT: u16 = i16::MAX as u16;
+    /// DPDK adds to the count as a signed number. The margin is for threads that raise it at once.
+    const MOST_OWNERS: u16 = i16::MAX as u16 / 2;
 
     /// All of the buffer's data.
     #[inline(always)]
     pub fn new(buffer: Mbuf) -> Self {
-        Self { buffer: ManuallyDrop::new(buffer), credit: 0 }
+        Self(buffer.into())
     }
 
     /// Its bytes.
     #[inline(always)]
     pub fn bytes(&self) -> &[u8] {
-        self.buffer.bytes()
+        // SAFETY: we hold a reference, and nobody writes to a shared buffer.
+        unsafe { &*self.0.raw().data() }
     }
 
-    /// The buffer, unless it has been shared.
+    /// The buffer, if we are its only owner.
     #[inline(always)]
-    pub fn unshared(&mut self) -> Option<&mut Mbuf> {
-        (self.credit == 0).then_some(&mut self.buffer)
-    }
-
-    /// The buffer to keep, unless it has been shared.
-    #[inline(always)]
-    pub fn into_buffer(self) -> Option<Mbuf> {
-        // SAFETY: `self` is forgotten, so the buffer is taken once.
-        (self.credit == 0)
-            .then(|| unsafe { ManuallyDrop::take(&mut ManuallyDrop::new(self).buffer) })
-    }
-
-    /// A packet of `head` and then this payload. `None` from the 32,767th on.
-    #[inline(always)]
-    pub fn behind(&mut self, head: Mbuf) -> Option<Packet> {
-        let raw = self.raw();
-        match self.credit {
-            0 => {
-                // SAFETY: we are still the only owner.
-                unsafe { *raw.refcnt() = Self::CREDIT };
-                self.credit = Self::CREDIT - 1;
-            }
-            1 => return None,
-            _ => self.credit -= 1,
+    pub fn into_buffer(self) -> Result<Mbuf, Self> {
+        if self.owners().load(Ordering::Acquire) == 1 {
+            // SAFETY: it was an `Mbuf`, and has one owner again.
+            Ok(unsafe { Mbuf::from_packet(self.0) })
+        } else {
+            Err(self)
         }
+    }
+
+    /// Another reference, unless there are too many.
+    #[inline(always)]
+    pub fn share(&mut self) -> Option<Self> {
+        // SAFETY: the count was raised for it.
+        self.add_owners(1).then(|| Self(unsafe { Packet::from_raw(self.0.raw()) }))
+    }
+
+    /// Turns this reference into `count` of them, unless that is none or too many. For a sole owner
+    /// it takes no atomic operation, and one of those costs more than writing a header.
+    #[inline(always)]
+    pub fn split(mut self, count: u8) -> Option<Shares> {
+        let len = self.bytes().len() as u32;
+        self.add_owners(count.checked_sub(1)?).then(|| Shares {
+            raw: self.0.into_raw(),
+            len,
+            left: count,
+        })
+    }
+
+    #[inline(always)]
+    fn add_owners(&mut self, count: u8) -> bool {
+        let (owners, count) = (self.owners(), u16::from(count));
+        match owners.load(Ordering::Acquire) {
+            1 => owners.store(1 + count, Ordering::Relaxed),
+            Self::MOST_OWNERS.. => return false,
+            _ if count == 0 => {}
+            _ => drop(owners.fetch_add(count, Ordering::Relaxed)),
+        }
+        true
+    }
+
+    #[inline(always)]
+    fn owners(&self) -> &AtomicU16 {
+        // SAFETY: we hold a reference, and DPDK too changes a shared count atomically.
+        unsafe { AtomicU16::from_ptr(self.0.raw().refcnt()) }
+    }
+}
+
+/// References to a payload that have been counted, and not yet handed out.
+#[derive(Debug)]
+pub struct Shares {
+    raw: Raw,
+    len: u32,
+    left: u8,
+}
+
+impl Shares {
+    /// A packet of `head` and then the payload.
+    ///
+    /// # Panics
+    /// If it is called more often than the payload was split.
+    #[inline(always)]
+    pub fn behind(&mut self, head: Mbuf) -> Packet {
+        assert!(self.left > 0);
+        self.left -= 1;
         let packet = Packet::from(head);
         let head = packet.raw();
         // SAFETY: we are the head's only owner, and it takes over one of our references.
         unsafe {
-            *head.next() = Some(raw);
+            *head.pkt_len() += self.len;
             *head.nb_segs() = 2;
-            *head.pkt_len() += u32::from(*raw.data_len());
+            *head.next() = Some(self.raw);
         }
-        Some(packet)
-    }
-
-    #[inline(always)]
-    fn raw(&self) -> Raw {
-        self.buffer.raw()
+        packet
     }
 }
 
-impl Drop for Payload {
-    #[inline]
+impl Drop for Shares {
+    #[inline(always)]
     fn drop(&mut self) {
-        if self.credit > 0 {
-            // SAFETY: we hold references, and DPDK too changes a shared count atomically.
-            let owners = unsafe { AtomicU16::from_ptr(self.raw().refcnt()) };
-            if owners.fetch_sub(self.credit, Ordering::AcqRel) > self.credit {
-                return;
-            }
-            owners.store(1, Ordering::Relaxed);
+        for _ in 0..self.left {
+            // SAFETY: this is one of our references.
+            drop(unsafe { Packet::from_raw(self.raw) });
         }
-        // SAFETY: no packet points to the buffer, and this is its last use.
-        unsafe { ManuallyDrop::drop(&mut self.buffer) }
     }
 }

@@ -31,14 +31,11 @@ impl Raw {
         vlan_tci: u16 = SHIM_MBUF_VLAN_TCI,
     }
 
-    /// Asks for the mbuf and for the start of its data, where that is in a buffer fresh from a pool.
+    /// Where the data starts in a buffer of our pools, which have no private area. It takes no load,
+    /// and the mbuf is seldom in the cache.
     #[inline(always)]
-    pub(crate) fn prefetch(self) {
-        const CACHE_LINE: usize = 64;
-        let data = self.0.as_ptr().wrapping_byte_add(size_of::<sys::rte_mbuf>() + crate::HEADROOM);
-        prefetch(self.0.as_ptr());
-        prefetch(data);
-        prefetch(data.wrapping_byte_add(CACHE_LINE));
+    pub(crate) fn fresh_data(self) -> *mut u8 {
+        self.0.as_ptr().wrapping_byte_add(size_of::<sys::rte_mbuf>() + crate::HEADROOM).cast()
     }
 
     /// The data of this one segment.
@@ -50,6 +47,7 @@ impl Raw {
         // SAFETY: the mbuf is alive, and its data lies inside its buffer.
         unsafe {
             let start = (*self.buf_addr()).add(usize::from(*self.data_off()));
+            std::hint::assert_unchecked(!start.is_null());
             std::ptr::slice_from_raw_parts_mut(start, usize::from(*self.data_len()))
         }
     }
@@ -79,7 +77,7 @@ impl Raw {
 
 /// Asks for the cache line at this address, which need not be valid.
 #[inline(always)]
-fn prefetch<T>(address: *const T) {
+pub(crate) fn prefetch<T>(address: *const T) {
     #[cfg(target_arch = "x86_64")]
     // SAFETY: a prefetch reads nothing and never faults, and every x86-64 CPU has it.
     unsafe {

@@ -48,10 +48,10 @@ fn a_shared_payload_is_freed_by_whoever_is_last() {
         let pool = pool();
         let mut stash = Stash::new(pool);
         let mut payload = Payload::new(stash.copy(b"payload").unwrap());
-        let packets =
-            [b"one ", b"two "].map(|head| payload.behind(stash.copy(head).unwrap()).unwrap());
-        let [one, two] = packets;
-        assert!(payload.unshared().is_none());
+        let mut shares = payload.share().unwrap().split(3).unwrap();
+        let [one, two] = [b"one ", b"two "].map(|head| shares.behind(stash.copy(head).unwrap()));
+        drop(shares);
+        let payload = payload.into_buffer().unwrap_err();
         assert_eq!(one.into_frame(&mut stash).unwrap().bytes(), b"one payload");
         assert_eq!(two.size(), 11);
         stash.release();
@@ -66,6 +66,58 @@ fn a_shared_payload_is_freed_by_whoever_is_last() {
         }
         assert_eq!(pool.in_use(), 0);
     }
+}
+
+#[test]
+fn a_payload_is_its_owners_again_when_its_packets_have_gone() {
+    let mut stash = Stash::new(pool());
+    let mut payload = Payload::new(stash.copy(b"payload").unwrap());
+    drop(payload.share().unwrap().split(1).unwrap().behind(stash.copy(b"head").unwrap()));
+    assert_eq!(payload.into_buffer().unwrap().bytes(), b"payload");
+}
+
+#[test]
+fn a_payload_refuses_more_owners_than_dpdk_can_count() {
+    let pool = pool();
+    let mut payload = Payload::new(Stash::new(pool).copy(b"payload").unwrap());
+    let all: Vec<_> = std::iter::from_fn(|| payload.share()?.split(u8::MAX)).take(1000).collect();
+    assert!((1..=i16::MAX as usize / 255).contains(&all.len()));
+    drop((all, payload));
+    assert_eq!(pool.in_use(), 0);
+}
+
+#[test]
+fn a_deal_goes_as_far_as_the_pool_does() {
+    let pool = pool();
+    let (mut stash, mut dealt) = (Stash::new(pool), Vec::new());
+    assert_eq!(stash.deal::<2049, _>(&[0; 5], |_, _| unreachable!()), 5);
+    let numbers: Vec<u8> = (0..120).collect();
+    let mut deal = |numbers| {
+        stash.deal::<2048, _>(numbers, |&number, mut blank| {
+            blank.room()[..2].fill(number);
+            dealt.push(blank.keep(2));
+        })
+    };
+    assert_eq!(Vec::from_iter(numbers.chunks(30).map(&mut deal)), [0, 0, 0, 20]);
+    assert!(dealt.iter().zip(0..).all(|(buffer, number)| buffer.bytes() == [number; 2]));
+    drop((dealt, stash));
+    assert_eq!(pool.in_use(), 0);
+}
+
+#[test]
+fn a_batch_gives_up_whole_frames_and_reports_those_that_no_buffer_holds() {
+    let mut stash = Stash::new(pool());
+    let mut shares = Payload::new(stash.copy(&[2; 2000]).unwrap()).split(2).unwrap();
+    let mut batch = Batch::default();
+    batch.push(stash.copy(&[0]).unwrap().into()).unwrap();
+    for head in [&[1; 49][..], &[1; 48]] {
+        batch.push(shares.behind(stash.copy(head).unwrap())).unwrap();
+    }
+    let mut lost = Vec::new();
+    let frames = batch.take_frames(&mut stash, |size| lost.push(size));
+    let frames: Vec<_> = frames.map(|frame| frame.bytes().to_vec()).collect();
+    assert_eq!(frames, [vec![0], [&[1; 48][..], &[2; 2000]].concat()]);
+    assert_eq!((lost, batch.len()), (vec![2049], 0));
 }
 
 #[test]

@@ -4,18 +4,23 @@ use std::net::{IpAddr, Ipv6Addr};
 
 use bierd_config::{Encapsulation, LinkIndex, MAX_TRANSPORT_LABELS, PortIndex};
 
+use crate::bits::slot_of;
 use crate::hash::{self, Flow, PathKey};
-use crate::tables::ways;
+use crate::masks::Masks;
+use crate::tables::te::Position;
+use crate::tables::{Entries, ways};
 use crate::wire::{Header, LabelEntry, Style, ethernet, ip};
 use crate::{Account, Health, Standing, Tables};
 
-/// The state of every way out. Its size depends on the neighbours, and not on the tables.
+/// The state of every way out. It takes no longer to work out for a large table than for a small one.
 #[derive(Debug)]
 pub struct Adjacencies {
-    ways: Box<[Way]>,
+    pub(crate) ways: Box<[Way]>,
     pub(crate) all_up: bool,
-    /// The ways that are not up.
-    pub(crate) troubled: Box<[u32]>,
+    /// Whether every exit [`is_like`](Exit::is_like) every other.
+    pub(crate) all_alike: bool,
+    /// The masks `troubled` and `down` of each BIER-TE table.
+    pub(crate) failures: Masks,
 }
 
 #[derive(Debug)]
@@ -54,9 +59,44 @@ impl Adjacencies {
     pub fn resolve(tables: &Tables, health: &Health) -> Self {
         let ways: Box<[Way]> =
             tables.ways.iter().map(|way| Way::resolve(tables, health, way)).collect();
-        let troubled = ways.iter().zip(0..).filter(|(way, _)| way.standing != Standing::Up);
-        let troubled: Box<[u32]> = troubled.map(|(_, index)| index).collect();
-        Self { all_up: troubled.is_empty(), troubled, ways }
+        let like_first = |exit: &Exit| exit.is_like(&ways[0].exit);
+        let mut adjacencies = Self {
+            all_up: ways.iter().all(|way| way.standing == Standing::Up),
+            all_alike: ways
+                .iter()
+                .all(|way| like_first(&way.exit) && way.parallel.iter().all(like_first)),
+            failures: Masks::default(),
+            ways,
+        };
+        adjacencies.failures = adjacencies.failures(tables);
+        adjacencies
+    }
+
+    fn failures(&self, tables: &Tables) -> Masks {
+        let mut failures = tables.no_failures.clone();
+        let troubled =
+            tables.ways.iter().zip(&self.ways).filter(|(_, way)| way.standing < Standing::Up);
+        for &(table, position) in troubled.flat_map(|(way, _)| &way.protected) {
+            let table = &tables.tables[table];
+            let Entries::Te(entries) = &table.entries else { continue };
+            let standing = self.standing(entries.position_at(slot_of(position)));
+            if standing < Standing::Up {
+                failures.set(table.key.bsl, entries.troubled, position);
+            }
+            if standing == Standing::Down {
+                failures.set(table.key.bsl, entries.down, position);
+            }
+        }
+        failures
+    }
+
+    /// That of its best hop.
+    pub(crate) fn standing(&self, position: &Position) -> Standing {
+        position
+            .hops
+            .iter()
+            .map(|hop| self.way(hop.hop.way).standing)
+            .fold(Standing::Down, Ord::max)
     }
 
     #[inline(always)]
@@ -71,8 +111,9 @@ impl Way {
         let standing =
             way.links.iter().map(|&(link, _)| standing_of(link)).fold(Standing::Down, Ord::max);
         let best = way.links.iter().filter(|&&(link, _)| standing_of(link) == standing);
-        let exits: Vec<_> =
-            best.map(|&(link, account)| Exit::new(tables, health, way, link, account)).collect();
+        let exits: Vec<_> = best
+            .map(|&(link, account)| Exit::new(tables, health, way, standing, link, account))
+            .collect();
         Self {
             exit: exits[0].clone(),
             sole_room: if exits.len() == 1 { exits[0].room } else { 0 },
@@ -88,13 +129,12 @@ impl Way {
 
 impl Exit {
     const FRONT: usize = 64;
-    /// So much is always written. The BIER header and the shortest bitstring cover any excess.
-    const SHORT_FRONT: usize = 32;
 
     fn new(
         tables: &Tables,
         health: &Health,
         way: &ways::Way,
+        standing: Standing,
         link: LinkIndex,
         account: Account,
     ) -> Self {
@@ -133,7 +173,7 @@ impl Exit {
             ethertype,
         );
         front[ethernet_len..][..carrier.len()].copy_from_slice(&carrier);
-        let usable = mac.is_some() && health.standing(config, way.neighbor, link) > Standing::Down;
+        let usable = mac.is_some() && standing > Standing::Down;
         Self {
             front,
             front_len: (ethernet_len + carrier.len()) as u8,
@@ -152,6 +192,18 @@ impl Exit {
         }
     }
 
+    /// Whether one loop can make the copies for both.
+    pub fn is_like(&self, other: &Self) -> bool {
+        let manner = |exit: &Self| (exit.style, exit.share_from, exit.is_bare());
+        manner(self) == manner(other)
+    }
+
+    /// Whether it puts nothing but an untagged Ethernet header in front.
+    #[inline(always)]
+    pub fn is_bare(&self) -> bool {
+        self.front_len() == ethernet::HEADER
+    }
+
     #[inline(always)]
     pub fn front_len(&self) -> usize {
         self.front_len.into()
@@ -162,25 +214,32 @@ impl Exit {
         self.ethernet_len.into()
     }
 
+    /// Writes all up to the bitstring, and says how long that is. The BIER packet has `bier_len`
+    /// bytes, and `out` reaches at least to its bitstring's end. With `BARE`, which must be true of
+    /// the exit, every offset is a constant.
     #[inline(always)]
-    pub fn untagged_ethernet_header(&self) -> &[u8] {
-        &self.front[..ethernet::HEADER]
-    }
-
-    /// Writes all up to the bitstring, for a BIER packet of `bier_len` bytes. `out` reaches at least
-    /// to the bitstring's end. `front_len` is ours, as a constant where the caller knows it.
-    #[inline(always)]
-    pub fn write_headers(&self, out: &mut [u8], front_len: usize, header: Header, bier_len: usize) {
-        let (carrier, end) = (self.ethernet_len(), front_len);
-        // Copies of a fixed length are single instructions.
-        out[..Self::SHORT_FRONT].copy_from_slice(&self.front[..Self::SHORT_FRONT]);
-        if end > ethernet::HEADER {
-            if let Some(tail) = end.checked_sub(Self::SHORT_FRONT) {
-                out[tail..end].copy_from_slice(&self.front[tail..end]);
+    pub fn write_headers<const BARE: bool>(
+        &self,
+        out: &mut [u8],
+        header: Header,
+        bier_len: usize,
+    ) -> usize {
+        // Copies of these lengths are single instructions. The BIER header and the shortest
+        // bitstring cover any excess.
+        let end = if BARE {
+            out[..16].copy_from_slice(&self.front[..16]);
+            ethernet::HEADER
+        } else {
+            let (carrier, end) = (self.ethernet_len(), self.front_len());
+            out[..32].copy_from_slice(&self.front[..32]);
+            if let Some(tail) = end.min(Self::FRONT).checked_sub(32) {
+                out[tail..][..32].copy_from_slice(&self.front[tail..][..32]);
             }
             self.finish_carrier(&mut out[carrier..end], header, bier_len);
-        }
+            end
+        };
         header.write(&mut out[end..]);
+        end + Header::LEN
     }
 
     /// Fills in the fields of the labels or the IPv6 header that vary from packet to packet.

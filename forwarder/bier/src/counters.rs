@@ -128,6 +128,26 @@ pub(crate) struct CounterId(u32);
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Account(u32);
 
+/// One frame's account in the high half, and its length in the low.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Tally(u64);
+
+impl Tally {
+    /// For a frame of `bytes`.
+    #[inline(always)]
+    pub fn new(Account(account): Account, bytes: usize) -> Self {
+        Self(u64::from(account) << 32 | u64::from(bytes as u32))
+    }
+
+    fn account(self) -> Account {
+        Account((self.0 >> 32) as u32)
+    }
+
+    fn bytes(self) -> usize {
+        self.0 as u32 as usize
+    }
+}
+
 /// The counters for an interface's symptoms.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Symptoms(u32);
@@ -219,15 +239,28 @@ impl Counters {
     /// Counts one frame of `bytes`.
     #[inline(always)]
     pub fn frame(&self, account: Account, bytes: usize) {
-        add_frame(&self.0, account, bytes);
+        add_frames(&self.0, account, 1, bytes);
     }
 
-    /// Counts frames, each with its bytes.
+    /// Counts a burst of frames.
     #[inline(always)]
-    pub fn frames(&self, frames: &[(Account, u32)]) {
+    pub fn frames(&self, frames: &[Tally]) {
         // The slice is read once: to the compiler, any count could be a write to `self`.
-        let counters = &self.0[..];
-        frames.iter().for_each(|&(account, bytes)| add_frame(counters, account, bytes as usize));
+        let (counters, Some(first)) = (&self.0[..], frames.first()) else { return };
+        // Most ports have one neighbour, and this sum is a few vector instructions.
+        let (sum, differences) = frames.iter().fold((0, 0), |(sum, differences), frame| {
+            (u64::wrapping_add(sum, frame.0), differences | (frame.0 ^ first.0))
+        });
+        if Tally(differences).account().0 == 0 {
+            add_frames(counters, first.account(), frames.len(), Tally(sum).bytes());
+        } else {
+            frames.iter().for_each(|frame| add_frames(counters, frame.account(), 1, frame.bytes()));
+        }
+    }
+
+    #[inline(always)]
+    pub(crate) fn many_frames(&self, account: Account, frames: usize, bytes: usize) {
+        add_frames(&self.0, account, frames, bytes);
     }
 
     #[inline(always)]
@@ -251,9 +284,9 @@ fn add(counter: &AtomicU64, amount: usize) {
 }
 
 #[inline(always)]
-fn add_frame(counters: &[AtomicU64], Account(first): Account, bytes: usize) {
+fn add_frames(counters: &[AtomicU64], Account(first): Account, frames: usize, bytes: usize) {
     if let Some([packets, octets]) = counters.get(first as usize..first as usize + 2) {
-        add(packets, 1);
+        add(packets, frames);
         add(octets, bytes);
     }
 }

@@ -21,7 +21,7 @@ pub trait Buffer {
 }
 
 /// A buffer that copies may point to.
-pub trait Payload {
+pub trait Payload: Sized {
     /// What it is made of.
     type Buffer: Buffer;
 
@@ -31,11 +31,29 @@ pub trait Payload {
     /// Its bytes.
     fn bytes(&self) -> &[u8];
 
-    /// As [`Buffer::resize_front`], and false too once a copy has pointed to it.
-    fn resize_front(&mut self, old: usize, new: usize) -> bool;
+    /// Another reference to the same bytes, unless there are too many.
+    fn share(&mut self) -> Option<Self>;
 
-    /// The buffer again, unless a copy has pointed to it.
-    fn into_buffer(self) -> Option<Self::Buffer>;
+    /// The buffer again, unless something else points to it.
+    fn into_buffer(self) -> Result<Self::Buffer, Self>;
+}
+
+/// The most frames in one call of [`Io::send_each`] or [`Io::send_each_before`].
+pub const MOST_AT_ONCE: usize = 32;
+
+/// The stale bytes of a new buffer. The longest headers and a short payload fit with so much to
+/// spare that the compiler sees it.
+pub type Room = [u8; 1280];
+
+/// What has been written to a [`Room`].
+#[derive(Clone, Copy, Debug)]
+pub struct Written {
+    /// The port that it leaves by.
+    pub port: PortIndex,
+    /// Where it counts once it has left.
+    pub account: Account,
+    /// Its length in bytes.
+    pub len: usize,
 }
 
 /// Frames for the router itself. Each kind has its own queue, so a flood of one spares the others.
@@ -65,14 +83,16 @@ pub trait Io {
     /// Sends a frame, and counts it: in `account`, or as a drop.
     fn send(&mut self, port: PortIndex, account: Account, frame: Self::Buffer);
 
-    /// Likewise, for the frame of `head` and then `payload`.
-    fn send_shared(
+    /// Sends what `write` makes of each item, and says for how many there was no buffer.
+    fn send_each<T>(&mut self, items: &[T], write: impl Fn(&T, &mut Room) -> Written) -> usize;
+
+    /// Likewise, with `payload` behind each.
+    fn send_each_before<T>(
         &mut self,
-        port: PortIndex,
-        account: Account,
-        head: Self::Buffer,
-        payload: &mut Self::Payload,
-    );
+        payload: Self::Payload,
+        items: &[T],
+        write: impl Fn(&T, &mut Room) -> Written,
+    ) -> usize;
 
     /// Hands a frame, as it arrived, to the host stack, or counts a drop.
     fn punt(&mut self, port: PortIndex, traffic: HostTraffic, frame: Self::Buffer);

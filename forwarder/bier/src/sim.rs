@@ -1,9 +1,11 @@
 //! The real forwarder on plain vectors: for tests, for traces, and for checking whole domains.
 
+use std::rc::Rc;
+
 use bierd_config::{Config, MAX_MTU, Mac, PortIndex};
 
 use crate::{Account, Adjacencies, Buffer, CounterKey, Counters, DropReason, Forwarder, Health};
-use crate::{HostTraffic, Io, Payload, PortFacts, Step, Tables};
+use crate::{HostTraffic, Io, Payload, PortFacts, Room, Step, Tables, Written};
 
 /// All that became of one frame.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
@@ -35,12 +37,12 @@ pub fn run(
         tables,
         adjacencies,
         counters,
-        Recorder { counters, outcome: Outcome::default() },
+        Recorder { counters, outcome: Outcome::default(), in_flight: Vec::new() },
     );
     let mut buffer = HeapBuffer::new(frame.len());
     buffer.bytes_mut().copy_from_slice(frame);
-    forwarder.receive(tables.port(port), buffer);
-    std::mem::take(&mut forwarder.io().outcome)
+    forwarder.receive(port, [buffer]);
+    forwarder.into_io().outcome
 }
 
 /// The facts of ports that do not exist: they chain, and make up the MAC addresses that are not set.
@@ -129,34 +131,31 @@ impl Buffer for HeapBuffer {
     }
 }
 
-struct HeapPayload {
-    buffer: HeapBuffer,
-    shared: bool,
-}
-
-impl Payload for HeapPayload {
+impl Payload for Rc<HeapBuffer> {
     type Buffer = HeapBuffer;
 
     fn new(buffer: HeapBuffer) -> Self {
-        Self { buffer, shared: false }
+        Self::new(buffer)
     }
 
     fn bytes(&self) -> &[u8] {
-        self.buffer.bytes()
+        HeapBuffer::bytes(self)
     }
 
-    fn resize_front(&mut self, old: usize, new: usize) -> bool {
-        !self.shared && self.buffer.resize_front(old, new)
+    fn share(&mut self) -> Option<Self> {
+        Some(Self::clone(self))
     }
 
-    fn into_buffer(self) -> Option<HeapBuffer> {
-        (!self.shared).then_some(self.buffer)
+    fn into_buffer(self) -> Result<HeapBuffer, Self> {
+        Self::try_unwrap(self)
     }
 }
 
 struct Recorder<'a> {
     counters: &'a Counters,
     outcome: Outcome,
+    /// Shared payloads stay shared, as they would in a transmit queue.
+    in_flight: Vec<Rc<HeapBuffer>>,
 }
 
 impl Recorder<'_> {
@@ -164,11 +163,24 @@ impl Recorder<'_> {
         self.counters.frame(account, frame.len());
         self.outcome.sent.push((port, frame));
     }
+
+    fn record_each<T>(
+        &mut self,
+        items: &[T],
+        write: impl Fn(&T, &mut Room) -> Written,
+        tail: &[u8],
+    ) {
+        for item in items {
+            let mut room = [HeapBuffer::STALE; size_of::<Room>()];
+            let Written { port, account, len } = write(item, &mut room);
+            self.record(port, account, [&room[..len], tail].concat());
+        }
+    }
 }
 
 impl Io for Recorder<'_> {
     type Buffer = HeapBuffer;
-    type Payload = HeapPayload;
+    type Payload = Rc<HeapBuffer>;
 
     fn allocate(&mut self, len: usize) -> Option<HeapBuffer> {
         Some(HeapBuffer::new(len))
@@ -180,15 +192,20 @@ impl Io for Recorder<'_> {
         self.record(port, account, frame.bytes().to_vec());
     }
 
-    fn send_shared(
+    fn send_each<T>(&mut self, items: &[T], write: impl Fn(&T, &mut Room) -> Written) -> usize {
+        self.record_each(items, write, &[]);
+        0
+    }
+
+    fn send_each_before<T>(
         &mut self,
-        port: PortIndex,
-        account: Account,
-        head: HeapBuffer,
-        payload: &mut HeapPayload,
-    ) {
-        payload.shared = true;
-        self.record(port, account, [head.bytes(), payload.bytes()].concat());
+        payload: Rc<HeapBuffer>,
+        items: &[T],
+        write: impl Fn(&T, &mut Room) -> Written,
+    ) -> usize {
+        self.record_each(items, write, payload.bytes());
+        self.in_flight.push(payload);
+        0
     }
 
     fn punt(&mut self, _: PortIndex, _: HostTraffic, _: HeapBuffer) {}

@@ -1,132 +1,126 @@
 //! The forwarding procedure of RFC 8279, section 6.5, with equal-cost paths and backups.
 
 use super::Forwarder;
+use super::copies::Copies;
 use super::packet::Packet;
-use crate::bits::{self, Bits, Recipe};
+use crate::bits::Bits;
 use crate::hash::Flow;
-use crate::tables::bier::{Candidate, Choice, Paths, Plan, Target};
-use crate::tables::{Entries, Kind};
+use crate::tables::Kind;
+use crate::tables::bier::{BierTable, Candidate, Choice, Paths, Plan, Target};
+use crate::vector::Simd;
 use crate::{DropReason, Io, Standing, Step};
 
 impl<'a, I: Io> Forwarder<'a, I> {
+    #[inline(always)]
+    pub(super) fn bier<const W: usize, V: Simd>(
+        &mut self,
+        packet: &mut Packet<'a, I>,
+        table: &BierTable,
+        mut bits: Bits<W, V>,
+        copies: &mut Copies<'_, 'a, W>,
+    ) {
+        if let Some(local) = table.local
+            && bits.meets(self.tables.masks.get(local))
+        {
+            self.note_mask::<W>(local);
+            bits.remove(self.tables.masks.get(local));
+            let nothing_leaves = bits.is_empty() || packet.hops_left == 1;
+            self.deliver(packet, nothing_leaves && !packet.more_sets);
+            if bits.is_empty() {
+                return;
+            }
+        }
+        if packet.hops_left == 1 {
+            return self.count_drop(DropReason::TtlExpired);
+        }
+        self.divide(packet, table.plan(self.adjacencies.all_up), bits, copies);
+    }
+
     /// One round for each copy, however many bits are set.
     #[inline(always)]
-    pub(super) fn bier<const W: usize>(&mut self, packet: &mut Packet<'a, I>) {
-        let Entries::Bier(table) = &packet.table.entries else { return };
-        let Some(bits) = self.look_up::<W>(packet) else { return };
-        let plan = match &table.with_backups {
-            Some(plan) if !self.adjacencies.all_up => plan,
-            _ => &table.while_all_up,
-        };
-        if packet.hops_left == 1 {
-            return self.bier_last_hop(packet, plan, &bits);
-        }
-        let masks = self.tables.masks.of_length::<W>();
-        let Some(mut cursor) = bits.first() else { return };
-        let mut group = plan.group_at(cursor.slot());
-        let mut rest = bits.without(masks.get(group.mask));
-        self.io.note(|| Step::Masked { mask: bits::positions(masks.get(group.mask)) });
-        if let Target::Only(hop) = group.target
-            && rest.is_empty()
-            && self.pass_on(packet, hop, Recipe::and(&bits.0, &bits.0))
-        {
-            return;
-        }
-        packet.strip_headers(Bits::<W>::BYTES);
+    fn divide<const W: usize, V: Simd>(
+        &mut self,
+        packet: &mut Packet<'a, I>,
+        plan: &Plan,
+        mut rest: Bits<W, V>,
+        copies: &mut Copies<'_, 'a, W>,
+    ) {
+        let (entries, masks) = (&plan.entries[..], self.tables.masks.of_length::<W>());
         let (mut rerouted, mut flow) = (false, None);
-        loop {
-            // The groups are disjoint, so the bits that have been served are in no later mask.
-            let mask = masks.get(group.mask);
-            let next = if let Target::Only(hop) = group.target {
-                let next = cursor.past(mask, &rest);
-                self.replicate(packet, hop, Recipe::and(&bits.0, mask), next.is_none());
-                next
-            } else if let Target::Choice(choice) = &group.target {
-                let flow = *flow.get_or_insert_with(|| self.flow(packet));
-                let (server, is_backup) = self.choose(choice, flow);
-                rerouted |= self.note_backup(is_backup, &bits, mask);
-                let joint;
-                let mask = if server.groups.is_empty() {
-                    mask
-                } else {
-                    joint = self.joint_mask(plan, server, flow, &mut rest, mask, &mut rerouted);
-                    &joint.0
+        'bits: while let Some(mut run) = rest.first_run() {
+            while let Some(slot) = run.first() {
+                let Some(entry) = entries.get(slot) else {
+                    self.note_mask::<W>(plan.unrouted);
+                    self.count_drop(DropReason::NoRoute);
+                    break 'bits;
                 };
-                let next = cursor.past(mask, &rest);
-                self.replicate(packet, server.hop, Recipe::and(&bits.0, mask), next.is_none());
-                next
-            } else {
-                let next = cursor.past(mask, &rest);
-                match group.target {
-                    Target::Local => self.deliver(packet, next.is_none() && !packet.more_sets),
-                    _ => self.count_drop(DropReason::NoRoute),
+                self.note_mask::<W>(entry.mask);
+                let mask = masks.get(entry.mask);
+                let mut bits = rest.and(mask);
+                rest.remove(mask);
+                run.slots &= !entry.in_run;
+                if let Target::Only(hop) = entry.target {
+                    self.add_copy(packet, copies, hop, bits);
+                } else if let Target::Choice(choice) = &entry.target {
+                    let flow = *flow.get_or_insert_with(|| self.flow(packet));
+                    let (server, is_backup) = self.choose(choice, flow);
+                    rerouted |= self.note_backup(is_backup, &bits, mask);
+                    if !server.groups.is_empty() {
+                        rerouted |= self.join_groups(plan, server, flow, &mut rest, &mut bits);
+                        // The search starts again, as they may have bits in this run.
+                        run.slots = 0;
+                    }
+                    self.add_copy(packet, copies, server.hop, bits);
+                } else {
+                    self.count_drop(DropReason::NoRoute);
                 }
-                next
-            };
-            let Some(next) = next else { break };
-            (cursor, group) = (next, plan.group_at(next.slot()));
-            self.io.note(|| Step::Masked { mask: bits::positions(masks.get(group.mask)) });
-            rest.remove(masks.get(group.mask));
+            }
+            if rest.is_empty() {
+                break;
+            }
         }
         if rerouted {
             self.counters.rerouted(Kind::Bier);
         }
     }
 
-    #[cold]
-    fn bier_last_hop<const W: usize>(
-        &mut self,
-        packet: &mut Packet<'a, I>,
-        plan: &Plan,
-        bits: &Bits<W>,
-    ) {
-        packet.strip_headers(Bits::<W>::BYTES);
-        let is_ours = |slot| matches!(plan.group_at(slot).target, Target::Local);
-        if bits.slots().any(is_ours) {
-            self.deliver(packet, true);
-        }
-        if !bits.slots().all(is_ours) {
-            self.count_drop(DropReason::TtlExpired);
-        }
-    }
-
-    /// Moves the other groups that go to `server` from `rest` to `mask`, so that it gets one copy.
+    /// Moves the other groups that go to `server` from `rest` to `bits`, so that it gets one copy.
+    /// Says whether it is a backup for any of them.
     #[inline(always)]
-    fn joint_mask<const W: usize>(
+    fn join_groups<const W: usize, V: Simd>(
         &mut self,
         plan: &Plan,
         server: &Candidate,
         flow: Flow,
-        rest: &mut Bits<W>,
-        mask: &[u64; W],
-        rerouted: &mut bool,
-    ) -> Bits<W> {
-        let mut joint = Bits(*mask);
-        for group in server.groups.iter().map(|&index| &plan.groups[usize::from(index)]) {
-            let other = self.tables.masks.get(group.mask);
-            if rest.meets(other)
-                && let Target::Choice(choice) = &group.target
+        rest: &mut Bits<W, V>,
+        bits: &mut Bits<W, V>,
+    ) -> bool {
+        let mut rerouted = false;
+        for entry in server.groups.iter().map(|&slot| &plan.entries[usize::from(slot)]) {
+            let mask = self.tables.masks.get(entry.mask);
+            if rest.meets(mask)
+                && let Target::Choice(choice) = &entry.target
                 && let (its_server, is_backup) = self.choose(choice, flow)
                 && its_server.hop == server.hop
             {
-                *rerouted |= self.note_backup(is_backup, rest, other);
-                self.io.note(|| Step::Masked { mask: bits::positions(other) });
-                joint = joint.or(other);
-                rest.remove(other);
+                rerouted |= self.note_backup(is_backup, rest, mask);
+                self.note_mask::<W>(entry.mask);
+                *bits = bits.or(&rest.and(mask).0);
+                rest.remove(mask);
             }
         }
-        joint
+        rerouted
     }
 
     #[inline(always)]
-    fn note_backup<const W: usize>(
+    fn note_backup<const W: usize, V: Simd>(
         &mut self,
         is_backup: bool,
-        rest: &Bits<W>,
+        rest: &Bits<W, V>,
         mask: &[u64; W],
     ) -> bool {
         if is_backup {
-            self.io.note(|| Step::Backup { bits: bits::positions(&rest.and(mask).0) });
+            self.io.note(|| Step::Backup { bits: rest.and(mask).portable().positions() });
         }
         is_backup
     }

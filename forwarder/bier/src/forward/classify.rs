@@ -3,11 +3,13 @@
 use bierd_config::{Encapsulation, PortIndex, Role};
 
 use super::Forwarder;
-use super::packet::{Bitstring, Cargo, Packet, Trip};
+use super::cargo::Cargo;
+use super::packet::{Bitstring, Packet, Trip};
 use crate::tables::Table;
 use crate::tables::interfaces::{Entrance, Interface};
+use crate::vector::{Simd, vectorised};
 use crate::wire::ip::{self, Family, Ip};
-use crate::wire::{Header, LabelEntry, ethernet};
+use crate::wire::{Header, LabelEntry, Style, ethernet};
 use crate::{Buffer, DropReason, HostTraffic, Io, Step, Symptom};
 
 const BFD_PORT: u16 = 3784;
@@ -27,45 +29,74 @@ impl<B: Buffer> Arrival<'_, B> {
     }
 }
 
+/// Frames that are counted together when their burst ends.
+#[derive(Default)]
+struct Volume {
+    frames: usize,
+    bytes: usize,
+}
+
+/// A header that has no fault, as it would be sent in its style, and its table.
+#[derive(Clone, Copy)]
+pub(super) struct Found<'a> {
+    pub table: &'a Table,
+    pub header: Header,
+    pub style: Style,
+}
+
 impl<'a, I: Io> Forwarder<'a, I> {
-    /// Handles one frame from a port: whatever becomes of it is sent or counted on return.
+    /// Handles frames from one port: whatever becomes of them is sent or counted on return.
     #[inline(always)]
-    pub fn receive(&mut self, port: Entrance<'a>, frame: I::Buffer) {
+    pub fn receive(&mut self, port: PortIndex, frames: impl IntoIterator<Item = I::Buffer>) {
+        vectorised!(self.tables.vector, 4, |simd| {
+            let (port, mut transit) = (self.tables.port(port), Volume::default());
+            for frame in frames {
+                self.classify(simd, port, frame, &mut transit);
+            }
+            self.counters.many_frames(port.untagged.received, transit.frames, transit.bytes);
+        });
+    }
+
+    #[inline(always)]
+    fn classify(
+        &mut self,
+        simd: impl Simd,
+        port: Entrance<'a>,
+        frame: I::Buffer,
+        transit: &mut Volume,
+    ) {
         let interface = port.untagged;
         // Untagged transit is most of the traffic, and with these constants it is little code.
         let Some(start) = frame.bytes().first_chunk::<{ ethernet::HEADER + Header::LEN }>() else {
             return self.any_frame(interface.port, frame);
         };
         let is_transit = start.first_chunk().is_some_and(|&start| port.is_transit(start));
-        let is_ingress = interface.role == Role::Edge && start[0] & 1 == 1;
-        match u16::from_be_bytes([start[ethernet::ADDRESSES], start[ethernet::ADDRESSES + 1]]) {
-            ethernet::MPLS if is_transit => self.transit(frame, interface, Encapsulation::Mpls),
-            ethernet::BIER if is_transit => self.transit(frame, interface, Encapsulation::Ethernet),
-            ethernet::IPV6 if is_transit || is_ingress => {
-                let arrival = self.arrive(frame, interface, ethernet::HEADER);
-                self.ipv6(arrival, is_transit);
+        let is_ingress = || interface.role == Role::Edge && start[0] & 1 == 1;
+        let header = Header::read(&start[ethernet::HEADER..]);
+        let ethertype = [start[ethernet::ADDRESSES], start[ethernet::ADDRESSES + 1]];
+        let found = match u16::from_be_bytes(ethertype) {
+            ethernet::MPLS if is_transit => self.find_table(header, interface, Encapsulation::Mpls),
+            ethernet::BIER if is_transit => {
+                self.find_table(header, interface, Encapsulation::Ethernet)
             }
-            ethernet::IPV4 if is_ingress => {
+            ethernet::IPV6 if is_transit || is_ingress() => {
                 let arrival = self.arrive(frame, interface, ethernet::HEADER);
-                self.ipv4(arrival, false);
+                return self.ipv6(arrival, is_transit);
             }
-            _ => self.any_frame(interface.port, frame),
-        }
-    }
-
-    #[inline(always)]
-    fn transit(
-        &mut self,
-        frame: I::Buffer,
-        interface: &'a Interface,
-        encapsulation: Encapsulation,
-    ) {
-        let header = Header::read(&frame.bytes()[ethernet::HEADER..]);
-        let Some((table, header)) = self.find_table(header, interface, encapsulation) else {
-            return self.any_frame(interface.port, frame);
+            ethernet::IPV4 if is_ingress() => {
+                let arrival = self.arrive(frame, interface, ethernet::HEADER);
+                return self.ipv4(arrival, false);
+            }
+            _ => None,
         };
-        let arrival = self.arrive(frame, interface, ethernet::HEADER);
-        self.enter_table(arrival, table, header, encapsulation);
+        let Some(found) = found else { return self.any_frame(interface.port, frame) };
+        transit.frames += 1;
+        transit.bytes += frame.bytes().len();
+        self.io.note(|| Step::Received { interface: interface.index });
+        if let Some(frame) = self.pass_on(simd, frame, found) {
+            let trip = Trip::starting_at(interface.index);
+            self.enter_table(Arrival { frame, offset: ethernet::HEADER, interface, trip }, found);
+        }
     }
 
     #[inline(always)]
@@ -173,7 +204,7 @@ impl<'a, I: Io> Forwarder<'a, I> {
         arrival.offset += ip::IPV6_HEADER;
         let header = Header::read(arrival.unread());
         match self.find_table(header, arrival.interface, Encapsulation::Ipv6) {
-            Some((table, header)) => self.enter_table(arrival, table, header, Encapsulation::Ipv6),
+            Some(found) => self.enter_table(arrival, found),
             None => self.encapsulated(arrival, Encapsulation::Ipv6),
         }
     }
@@ -195,7 +226,7 @@ impl<'a, I: Io> Forwarder<'a, I> {
         }
         let header = Header::read(arrival.unread());
         match self.find_table(header, arrival.interface, encapsulation) {
-            Some((table, header)) => self.enter_table(arrival, table, header, encapsulation),
+            Some(found) => self.enter_table(arrival, found),
             None => {
                 let reason = self.diagnose(header, arrival.interface, encapsulation);
                 self.drop_frame(arrival.frame, reason);
@@ -204,22 +235,10 @@ impl<'a, I: Io> Forwarder<'a, I> {
     }
 
     #[inline(always)]
-    fn enter_table(
-        &mut self,
-        arrival: Arrival<'a, I::Buffer>,
-        table: &'a Table,
-        header: Header,
-        encapsulation: Encapsulation,
-    ) {
-        let Arrival { frame, offset, interface, trip } = arrival;
-        let style = interface.styles[encapsulation as usize];
+    fn enter_table(&mut self, arrival: Arrival<'a, I::Buffer>, found: Found<'a>) {
+        let (Arrival { frame, offset, trip, .. }, Found { table, header, style }) =
+            (arrival, found);
         let bitstring = Bitstring::InFrame((offset + Header::LEN) as u32);
-        // Outside MPLS, some fields are ignored on the way in and fixed on the way out.
-        let header = if encapsulation == Encapsulation::Mpls {
-            header
-        } else {
-            header.restyled(style, style)
-        };
         let mut packet = Packet::new(
             table,
             header,
@@ -233,18 +252,23 @@ impl<'a, I: Io> Forwarder<'a, I> {
         packet.payload.finish(&mut self.io);
     }
 
-    /// The table of a header that has no fault.
     #[inline(always)]
     fn find_table(
         &self,
         header: Option<Header>,
         interface: &Interface,
         encapsulation: Encapsulation,
-    ) -> Option<(&'a Table, Header)> {
+    ) -> Option<Found<'a>> {
         let header = header?;
         let table = self.tables.table(encapsulation, header.bift_id())?;
-        let code = interface.styles[encapsulation as usize].bsl_code(table.key.bsl);
-        header.is_sound(encapsulation, code).then_some((table, header))
+        let style = interface.styles[encapsulation as usize];
+        if !header.is_sound(encapsulation, style.bsl_code(table.key.bsl)) {
+            return None;
+        }
+        // Outside MPLS, some fields are ignored on the way in and fixed on the way out.
+        let is_mpls = encapsulation == Encapsulation::Mpls;
+        let header = if is_mpls { header } else { header.with_fixed_fields(style) };
+        Some(Found { table, header, style })
     }
 
     /// Names the first fault of a header that has one.

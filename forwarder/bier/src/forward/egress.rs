@@ -142,13 +142,15 @@ impl<'a, I: Io> Forwarder<'a, I> {
         last: bool,
         mut make: impl FnMut(&mut I, &Interface, bool) -> Option<I::Buffer>,
     ) {
-        let mut indices = receivers.slots();
+        let mut indices = receivers.slots().peekable();
         while let Some(index) = indices.next() {
             let interface = &self.tables.interfaces[index];
             self.io.note(|| Step::Egress { interface: index });
             if len > interface.mtu {
                 self.count_drop(DropReason::MtuExceeded);
-            } else if let Some(frame) = make(&mut self.io, interface, last && indices.is_done()) {
+            } else if let Some(frame) =
+                make(&mut self.io, interface, last && indices.peek().is_none())
+            {
                 self.io.send(interface.port, interface.sent, frame);
             } else {
                 self.count_drop(DropReason::NoBuffer);

@@ -1,10 +1,9 @@
 //! IP multicast that enters the domain here.
 
-use bierd_config::{Dialect, Encapsulation};
-
 use super::Forwarder;
+use super::cargo::Cargo;
 use super::classify::Arrival;
-use super::packet::{Bitstring, Cargo, Packet};
+use super::packet::{Bitstring, Packet};
 use crate::tables::overlay::Imposition;
 use crate::wire::ip::Ip;
 use crate::wire::{Header, LabelEntry, Style, proto};
@@ -50,7 +49,6 @@ impl<'a, I: Io> Forwarder<'a, I> {
             let (hops_left, bitstring) = (u16::from(rule.ttl) + 1, Bitstring::Imposed(bits));
             let mut packet =
                 Packet::new(table, header, Style::PLAIN, hops_left, bitstring, payload, trip);
-            packet.expect_style(Style::new(Encapsulation::Mpls, Dialect::Rfc));
             packet.more_sets = index + 1 < rule.sets.len();
             packet.fragmentable_after = ip.may_fragment().then_some(label_len as u8);
             self.forward(&mut packet);

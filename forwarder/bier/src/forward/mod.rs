@@ -1,24 +1,47 @@
 //! What happens to a frame.
 //!
-//! `classify` finds the table, or `ingress` the rule. `bier` or `te` (after `reroute`) decides the
-//! copies. `replicate` writes and sends them, and `egress` delivers.
+//! `classify` finds the table, or `ingress` the rule. A packet that only passes through leaves from
+//! `transit`. For any other, `bier` or `te` (after `reroute`) lists the `copies`, `replicate` writes
+//! and sends them, and `egress` delivers.
+
+/// Calls a method with the number of words in a bitstring of this length as a constant.
+macro_rules! for_length {
+    ($bsl:expr, $this:ident.$method:ident$(::<$simd:ty>)? ($($argument:expr),*)) => {
+        match $bsl {
+            Bsl::B64 => $this.$method::<1, $($simd)?>($($argument),*),
+            Bsl::B128 => $this.$method::<2, $($simd)?>($($argument),*),
+            Bsl::B256 => $this.$method::<4, $($simd)?>($($argument),*),
+            Bsl::B512 => $this.$method::<8, $($simd)?>($($argument),*),
+            Bsl::B1024 => $this.$method::<16, $($simd)?>($($argument),*),
+            Bsl::B2048 => $this.$method::<32, $($simd)?>($($argument),*),
+            Bsl::B4096 => $this.$method::<64, $($simd)?>($($argument),*),
+        }
+    };
+}
 
 mod bier;
+mod cargo;
 mod classify;
+mod copies;
 mod egress;
 mod ingress;
 mod packet;
 mod replicate;
 mod reroute;
 mod te;
+mod transit;
 mod tunnel;
 
 use bierd_config::Bsl;
 
+use self::copies::List;
 use self::packet::{Bitstring, Packet};
-use crate::bits::{self, Bits};
+use crate::bits::Bits;
 use crate::hash::Flow;
-use crate::tables::Entries;
+use crate::masks::MaskId;
+use crate::tables::{Entries, Table};
+use crate::vector::{Portable, Simd, vectorised};
+use crate::wire::Header;
 use crate::{Adjacencies, Counters, DropReason, Io, Step, Tables};
 
 /// The most tunnels that one router puts a packet into, and the most that it takes it out of.
@@ -46,44 +69,41 @@ impl<'a, I: Io> Forwarder<'a, I> {
         Self { tables, adjacencies, counters, io, nested_tunnels_left: 0 }
     }
 
-    /// What it sends through.
-    #[inline(always)]
-    pub fn io(&mut self) -> &mut I {
-        &mut self.io
+    /// What it has sent through.
+    pub fn into_io(self) -> I {
+        self.io
     }
 
     /// Runs a packet through its table, in the code for its length and this CPU.
     #[inline(always)]
     fn forward(&mut self, packet: &mut Packet<'a, I>) {
-        match packet.table.key.bsl {
-            Bsl::B64 => self.specialise::<1>(packet),
-            Bsl::B128 => self.specialise::<2>(packet),
-            Bsl::B256 => self.specialise::<4>(packet),
-            Bsl::B512 => self.specialise::<8>(packet),
-            Bsl::B1024 => self.specialise::<16>(packet),
-            Bsl::B2048 => self.specialise::<32>(packet),
-            Bsl::B4096 => self.specialise::<64>(packet),
-        }
+        for_length!(packet.table.key.bsl, self.specialise(packet));
     }
 
     #[inline(always)]
     fn specialise<const W: usize>(&mut self, packet: &mut Packet<'a, I>) {
-        let vector = self.tables.vector;
-        match packet.table.entries {
-            Entries::Bier(_) => vector.run::<W>(
-                #[inline(always)]
-                || self.bier::<W>(packet),
-            ),
-            Entries::Te(_) => vector.run::<W>(
-                #[inline(always)]
-                || self.te::<W>(packet),
-            ),
-        }
+        vectorised!(self.tables.vector, W, |simd| self.through_table::<W, _>(simd, packet));
     }
 
-    /// Reads the bitstring and counts the packet in its table. `None`: it is dropped.
     #[inline(always)]
-    fn look_up<const W: usize>(&mut self, packet: &Packet<'a, I>) -> Option<Bits<W>> {
+    fn through_table<const W: usize, V: Simd>(&mut self, simd: V, packet: &mut Packet<'a, I>) {
+        let Some(bits) = self.look_up::<W, V>(simd, packet) else { return };
+        let mut list = List::new();
+        let mut copies = self.copies(packet, &mut list);
+        match &packet.table.entries {
+            Entries::Bier(table) => self.bier(packet, table, bits, &mut copies),
+            Entries::Te(table) => self.te(packet, table, bits, &mut copies),
+        }
+        self.replicate(packet, &list);
+    }
+
+    /// Takes the bitstring off and counts the packet in its table. `None`: it is dropped.
+    #[inline(always)]
+    fn look_up<const W: usize, V: Simd>(
+        &mut self,
+        simd: V,
+        packet: &mut Packet<'a, I>,
+    ) -> Option<Bits<W, V>> {
         let bits = match packet.bitstring {
             Bitstring::InFrame(offset) => {
                 let end = offset as usize + Bits::<W>::BYTES;
@@ -91,16 +111,13 @@ impl<'a, I: Io> Forwarder<'a, I> {
                     self.count_drop(DropReason::Truncated);
                     return None;
                 };
-                Bits::read(bytes)
+                let bits = Bits::read(simd, bytes);
+                packet.payload.skip(end);
+                bits
             }
-            Bitstring::Imposed(mask) => Bits(*self.tables.masks.get(mask)),
+            Bitstring::Imposed(mask) => Bits::new(simd, self.tables.masks.get(mask)),
         };
-        self.counters.one(packet.table.lookups);
-        self.io.note(|| Step::Lookup {
-            table: packet.table.key,
-            header: packet.header,
-            bits: bits::positions(&bits.0),
-        });
+        self.count_lookup(packet.table, packet.header, &bits.portable());
         if packet.hops_left == 0 {
             self.count_drop(DropReason::TtlExpired);
             None
@@ -110,6 +127,19 @@ impl<'a, I: Io> Forwarder<'a, I> {
         } else {
             Some(bits)
         }
+    }
+
+    #[inline(always)]
+    fn count_lookup<const W: usize>(&mut self, table: &Table, header: Header, bits: &Bits<W>) {
+        self.counters.one(table.lookups);
+        self.io.note(|| Step::Lookup { table: table.key, header, bits: bits.positions() });
+    }
+
+    #[inline(always)]
+    fn note_mask<const W: usize>(&mut self, mask: MaskId) {
+        self.io.note(|| Step::Masked {
+            mask: Bits::<W>::new(Portable, self.tables.masks.get(mask)).positions(),
+        });
     }
 
     #[inline(always)]

@@ -3,14 +3,15 @@
 use super::Forwarder;
 use super::packet::Packet;
 use super::tunnel::MAX_NESTED_TUNNELS;
-use crate::bits::{self, Bits};
+use crate::bits::Bits;
 use crate::tables::Kind;
 use crate::tables::te::{Position, Row, TeTable};
+use crate::vector::Simd;
 use crate::{Io, Standing, Step};
 
 /// What fast reroute made of a packet.
-pub(super) struct Detour<const W: usize> {
-    pub bits: Bits<W>,
+pub(super) struct Detour<const W: usize, V> {
+    pub bits: Bits<W, V>,
     /// Whether a failed position had a `local-decap` next hop too.
     pub deliver: bool,
     /// Whether a row tunnels. Its packets have been sent, unless the TTL is spent.
@@ -19,19 +20,19 @@ pub(super) struct Detour<const W: usize> {
 
 impl<'a, I: Io> Forwarder<'a, I> {
     #[inline(always)]
-    pub(super) fn reroute<const W: usize>(
+    pub(super) fn reroute<const W: usize, V: Simd>(
         &mut self,
         packet: &mut Packet<'a, I>,
         table: &'a TeTable,
-        bits: &Bits<W>,
-    ) -> Detour<W> {
+        bits: &Bits<W, V>,
+    ) -> Detour<W, V> {
         let mut tunnelled = false;
         let (after, handled) = self.rounds(table, bits, true, |_, _, _| tunnelled = true);
         if !handled.is_empty() && packet.trip.tunnels_entered() == 0 {
             self.counters.rerouted(Kind::Te);
         }
         if tunnelled && packet.hops_left > 1 {
-            self.open_tunnels(packet, table, *bits, after);
+            self.open_tunnels(packet, table, bits.portable(), after.portable());
         }
         Detour {
             bits: after,
@@ -43,29 +44,35 @@ impl<'a, I: Io> Forwarder<'a, I> {
     /// The bitstring after all rounds, and the positions that were protected in them. Each row that
     /// tunnels goes to `on_tunnel`.
     #[inline(always)]
-    fn rounds<const W: usize>(
+    fn rounds<const W: usize, V: Simd>(
         &mut self,
         table: &'a TeTable,
-        bits: &Bits<W>,
+        bits: &Bits<W, V>,
         take_notes: bool,
         mut on_tunnel: impl FnMut(&mut Self, &'a Position, &'a Row),
-    ) -> (Bits<W>, Bits<W>) {
+    ) -> (Bits<W, V>, Bits<W, V>) {
         let masks = self.tables.masks.of_length::<W>();
-        let (mut bits, mut handled) = (*bits, Bits::EMPTY);
-        let mut unchecked = self.possibly_failed(table);
+        let empty = bits.with(&[0; W]);
+        let (mut bits, mut handled) = (*bits, empty);
+        let failures = self.adjacencies.failures.of_length::<W>();
+        let mut unchecked = bits.with(failures.get(table.troubled));
         loop {
             let suspects = bits.and(&unchecked.0);
             if suspects.is_empty() {
                 return (bits, handled);
             }
             unchecked.remove(&suspects.0);
-            let (mut failed, mut reset, mut added) = (Bits::EMPTY, Bits::EMPTY, Bits::EMPTY);
-            for slot in suspects.slots() {
-                let position = table.position_at(slot);
-                if !self.has_failed(position, &bits) {
-                    continue;
+            let mut failed = suspects.and(failures.get(table.down));
+            let standby = suspects.without(&failed.0);
+            if !standby.is_empty() {
+                failed = failed.or(&self.avoidable(table, standby.portable(), bits.portable()).0);
+                if failed.is_empty() {
+                    return (bits, handled);
                 }
-                failed = failed.or(masks.get(position.mask));
+            }
+            let (mut reset, mut added) = (empty, empty);
+            for slot in failed.slots() {
+                let position = table.position_at(slot);
                 let applies = |row: &&Row| row.applies_to(&bits);
                 for (index, row) in position.rows.iter().enumerate().filter(|(_, row)| applies(row))
                 {
@@ -79,13 +86,10 @@ impl<'a, I: Io> Forwarder<'a, I> {
                     }
                 }
             }
-            if failed.is_empty() {
-                return (bits, handled);
-            }
             if take_notes {
                 self.io.note(|| {
                     let [failed, reset, added] =
-                        [failed, reset, added].map(|bits| bits::positions(&bits.0));
+                        [failed, reset, added].map(|bits| bits.portable().positions());
                     Step::Rerouted { failed, reset, added }
                 });
             }
@@ -94,40 +98,25 @@ impl<'a, I: Io> Forwarder<'a, I> {
         }
     }
 
-    /// The protected positions behind a way that is not up, or all of them if that is quicker.
-    #[inline(always)]
-    fn possibly_failed<const W: usize>(&self, table: &TeTable) -> Bits<W> {
-        const FEW: usize = 4;
-        let (masks, troubled) = (&self.tables.masks, &self.adjacencies.troubled);
-        if troubled.len() > FEW {
-            return Bits(*masks.get(table.protected));
-        }
-        let mut positions = Bits::EMPTY;
-        for &way in troubled {
-            if let Some(mask) = table.protected_behind(way) {
-                positions = positions.or(masks.get(mask));
+    /// A position on `standby` still works, so it is left only if all the packet's detours are up.
+    #[cold]
+    fn avoidable<const W: usize>(
+        &self,
+        table: &TeTable,
+        standby: Bits<W>,
+        bits: Bits<W>,
+    ) -> Bits<W> {
+        let is_up = |&way: &u32| self.adjacencies.way(way).standing == Standing::Up;
+        let mut avoidable = Bits::EMPTY;
+        for slot in standby.slots() {
+            let mut detours = (table.position_at(slot).rows.iter())
+                .filter(|row| row.applies_to(&bits) && !row.first_ways.is_empty())
+                .peekable();
+            if detours.peek().is_some() && detours.all(|row| row.first_ways.iter().any(is_up)) {
+                avoidable.set(slot);
             }
         }
-        positions
-    }
-
-    #[inline(always)]
-    fn has_failed<const W: usize>(&self, position: &Position, bits: &Bits<W>) -> bool {
-        match self.standing(position) {
-            Standing::Up => false,
-            Standing::Down => true,
-            Standing::Standby => self.detours_are_up(position, *bits),
-        }
-    }
-
-    /// A position on standby still works, so it is left only if all the packet's detours are up.
-    #[cold]
-    fn detours_are_up<const W: usize>(&self, position: &Position, bits: Bits<W>) -> bool {
-        let is_up = |&way: &u32| self.adjacencies.way(way).standing == Standing::Up;
-        let mut detours = (position.rows.iter())
-            .filter(|row| row.applies_to(&bits) && !row.first_ways.is_empty())
-            .peekable();
-        detours.peek().is_some() && detours.all(|row| row.first_ways.iter().any(is_up))
+        avoidable
     }
 
     /// A tunnel carries the bits that are left after the last round, so the rounds run again.

@@ -1,19 +1,23 @@
 //! The forwarding procedure of RFC 9262, section 4.4.
 
 use super::Forwarder;
+use super::copies::Copies;
 use super::packet::Packet;
-use crate::bits::{self, Bits, Recipe};
+use crate::bits::Bits;
 use crate::hash::Flow;
-use crate::tables::Entries;
-use crate::tables::te::{Adjacency, Position};
-use crate::{DropReason, Io, Standing, Step};
+use crate::tables::te::{Adjacency, Position, TeTable};
+use crate::vector::Simd;
+use crate::{DropReason, Io};
 
 impl<'a, I: Io> Forwarder<'a, I> {
     #[inline(always)]
-    pub(super) fn te<const W: usize>(&mut self, packet: &mut Packet<'a, I>) {
-        let Entries::Te(table) = &packet.table.entries else { return };
-        let Some(mut bits) = self.look_up::<W>(packet) else { return };
-        packet.strip_headers(Bits::<W>::BYTES);
+    pub(super) fn te<const W: usize, V: Simd>(
+        &mut self,
+        packet: &mut Packet<'a, I>,
+        table: &'a TeTable,
+        mut bits: Bits<W, V>,
+        copies: &mut Copies<'_, 'a, W>,
+    ) {
         let masks = self.tables.masks.of_length::<W>();
         let mut deliver = false;
         let mut tunnelled = false;
@@ -24,44 +28,44 @@ impl<'a, I: Io> Forwarder<'a, I> {
         deliver |= bits.meets(masks.get(table.local));
         let todo = bits.and(masks.get(table.outward));
         let rest = bits.without(masks.get(table.adjacent));
-        self.io.note(|| Step::Masked { mask: bits::positions(masks.get(table.adjacent)) });
+        self.note_mask::<W>(table.adjacent);
 
-        let mut slots = todo.slots();
         if deliver {
-            self.deliver(packet, slots.is_done() && !packet.more_sets);
-        }
-        if packet.hops_left == 1 && (tunnelled || !slots.is_done()) {
-            return self.te_last_hop(slots.map(|slot| table.position_at(slot)), tunnelled);
-        }
-        if slots.is_done() && !deliver && !tunnelled {
+            self.deliver(packet, todo.is_empty() && !packet.more_sets);
+        } else if todo.is_empty() && !tunnelled {
             return self.count_drop(DropReason::NoRoute);
         }
-        while let Some(slot) = slots.next() {
-            let position = table.position_at(slot);
-            if position.discard {
-                self.count_drop(DropReason::Discard);
+        if packet.hops_left == 1 {
+            return self.te_last_hop(table, todo.portable(), tunnelled);
+        }
+        for position in todo.slots().map(|slot| table.position_at(slot)) {
+            if let Some(Adjacency { hop, keeps, .. }) = position.sole_hop {
+                self.add_copy(packet, copies, hop, rest.or(masks.get(keeps)));
+                continue;
             }
-            let mut hops = &position.hops[..];
-            if position.chooses {
-                hops =
-                    self.te_choice(position, self.flow(packet)).map_or(&[], std::slice::from_ref);
-            }
-            while let Some(adjacency) = hops.split_off_first() {
-                let last = hops.is_empty() && slots.is_done();
-                self.replicate(
-                    packet,
-                    adjacency.hop,
-                    Recipe::or(&rest.0, masks.get(adjacency.keeps)),
-                    last,
-                );
+            for &Adjacency { hop, keeps, .. } in self.te_hops(packet, position) {
+                self.add_copy(packet, copies, hop, rest.or(masks.get(keeps)));
             }
         }
     }
 
+    /// The hops of a position that get a copy.
     #[cold]
-    fn te_last_hop(&mut self, positions: impl Iterator<Item = &'a Position>, tunnelled: bool) {
+    fn te_hops(&mut self, packet: &Packet<'a, I>, position: &'a Position) -> &'a [Adjacency] {
+        if position.discard {
+            self.count_drop(DropReason::Discard);
+        }
+        if position.chooses {
+            self.te_choice(position, self.flow(packet)).map_or(&[], std::slice::from_ref)
+        } else {
+            &position.hops
+        }
+    }
+
+    #[cold]
+    fn te_last_hop<const W: usize>(&mut self, table: &TeTable, todo: Bits<W>, tunnelled: bool) {
         let mut for_others = tunnelled;
-        for position in positions {
+        for position in todo.slots().map(|slot| table.position_at(slot)) {
             if position.discard {
                 self.count_drop(DropReason::Discard);
             }
@@ -78,18 +82,9 @@ impl<'a, I: Io> Forwarder<'a, I> {
         position: &'p Position,
         flow: Flow,
     ) -> Option<&'p Adjacency> {
-        let best = if self.adjacencies.all_up { Standing::Up } else { self.standing(position) };
+        let best = self.adjacencies.standing(position);
         let hops =
             position.hops.iter().filter(|hop| self.adjacencies.way(hop.hop.way).standing == best);
         flow.choose(hops.map(|hop| (hop.key, hop)))
-    }
-
-    #[inline(always)]
-    pub(super) fn standing(&self, position: &Position) -> Standing {
-        position
-            .hops
-            .iter()
-            .map(|hop| self.adjacencies.way(hop.hop.way).standing)
-            .fold(Standing::Down, Ord::max)
     }
 }

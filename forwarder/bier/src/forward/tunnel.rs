@@ -2,10 +2,12 @@
 
 use bierd_config::Encapsulation;
 
-use super::packet::{Bitstring, Cargo, Packet};
-use super::replicate::Replica;
+use super::cargo::Cargo;
+use super::copies::Replica;
+use super::packet::{Bitstring, Packet};
 use super::{Forwarder, MAX_NESTING};
-use crate::bits::{Bits, Recipe};
+use crate::adjacency::Exit;
+use crate::bits::Bits;
 use crate::tables::te::{Position, Row};
 use crate::tables::{Entries, Table};
 use crate::wire::{Fragment, Header, Style, ethernet, proto};
@@ -32,13 +34,17 @@ impl<'a, I: Io> Forwarder<'a, I> {
         let flow = self.flow(packet);
         let Some(adjacency) = self.te_choice(position, flow) else { return };
         let exit = self.adjacencies.way(adjacency.hop.way).exit_for(flow);
-        let header = packet.header_for(exit.style, adjacency.hop.bift_id);
-        let bits = Recipe::or(&rest.0, self.tables.masks.get::<W>(adjacency.keeps));
+        let bits = rest.or(self.tables.masks.get(adjacency.keeps));
         self.io.note(|| Step::Tunnelled { position: position.number });
-        self.tunnel(packet, row, &Replica { exit, header, bits });
+        self.tunnel(packet, row, &Replica { bits, exit, hop: adjacency.hop });
     }
 
-    fn tunnel(&mut self, packet: &Packet<'a, I>, row: &Row, inner: &Replica<'_>) {
+    fn tunnel<const W: usize>(
+        &mut self,
+        packet: &Packet<'a, I>,
+        row: &Row,
+        inner: &Replica<'_, W>,
+    ) {
         let Some(outer) = row.tunnel.map(|index| &self.tables.tables[index as usize]) else {
             return;
         };
@@ -52,18 +58,19 @@ impl<'a, I: Io> Forwarder<'a, I> {
         let exits = row.first_ways.iter().map(|&way| self.adjacencies.way(way).exit_for(flow));
         let room = exits.map(|exit| exit.room as usize).filter(|&room| room > 0).min();
         let room = room.unwrap_or(usize::MAX).saturating_sub(overhead);
-        let payload = packet.payload.bytes();
+        let (header, payload) = (packet.header_in(inner.exit.style), packet.payload.bytes());
         let fragmentable_after = packet.fragmentable_after.filter(|_| payload.len() > room);
         match fragmentable_after.and_then(|label| Fragment::split(payload, label.into(), room)) {
             // If it is too long, each of the tunnel's copies is judged on its own link.
             None => {
-                let frame =
-                    inner.build(&mut self.io, payload.len(), |out| out.copy_from_slice(payload));
-                self.enter_tunnel(packet, (outer, row), inner, frame, unsent);
+                let frame = inner
+                    .build(&mut self.io, header, payload.len(), |out| out.copy_from_slice(payload));
+                self.enter_tunnel(packet, (outer, row), inner.exit, frame, unsent);
             }
             Some(fragments) => fragments.for_each(|fragment| {
-                let frame = inner.build(&mut self.io, fragment.len(), |out| fragment.write(out));
-                self.enter_tunnel(packet, (outer, row), inner, frame, unsent);
+                let frame =
+                    inner.build(&mut self.io, header, fragment.len(), |out| fragment.write(out));
+                self.enter_tunnel(packet, (outer, row), inner.exit, frame, unsent);
             }),
         }
     }
@@ -73,14 +80,15 @@ impl<'a, I: Io> Forwarder<'a, I> {
         &mut self,
         packet: &Packet<'a, I>,
         (table, row): (&'a Table, &Row),
-        inner: &Replica<'_>,
+        exit: &Exit,
         frame: Option<I::Buffer>,
         unsent: usize,
     ) {
         let (Some(mut frame), Entries::Te(entries)) = (frame, &table.entries) else {
             return self.count_drop(DropReason::NoBuffer);
         };
-        let proto = match inner.exit.encapsulation {
+        let inner = packet.header_in(exit.style);
+        let proto = match exit.encapsulation {
             Encapsulation::Mpls => proto::MPLS,
             Encapsulation::Ipv6 => proto::IPV6,
             Encapsulation::Ethernet => {
@@ -90,10 +98,10 @@ impl<'a, I: Io> Forwarder<'a, I> {
         };
         let header = Header::default()
             .with_s(1)
-            .with_ttl(inner.header.ttl())
+            .with_ttl(inner.ttl())
             .with_bsl_code(table.key.bsl.code())
-            .with_entropy(inner.header.entropy())
-            .with_dscp(inner.header.class(inner.exit.style))
+            .with_entropy(inner.entropy())
+            .with_dscp(inner.class(exit.style))
             .with_proto(proto)
             .with_bfir_id(entries.bfr_id);
         let mut payload = Cargo::new(frame);

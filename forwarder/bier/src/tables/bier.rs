@@ -7,8 +7,9 @@ use bierd_config::{Bsl, Route, SubDomain};
 
 use super::ways::NextHop;
 use super::{Compiler, Entries, Kind, TableKey};
-use crate::bits::{MaskId, slot_of};
+use crate::bits::slot_of;
 use crate::hash::{self, PathKey};
+use crate::masks::MaskId;
 use crate::senders::Senders;
 
 #[derive(Debug)]
@@ -17,39 +18,51 @@ pub struct BierTable {
     pub while_all_up: Plan,
     /// `None`: there are no backups, and the other plan always serves.
     pub with_backups: Option<Box<Plan>>,
+    /// Our own bit, if it is in this set.
+    pub local: Option<MaskId>,
     pub senders: Senders,
+}
+
+impl BierTable {
+    #[inline(always)]
+    pub fn plan(&self, all_up: bool) -> &Plan {
+        if all_up { &self.while_all_up } else { self.after_failure() }
+    }
+
+    #[cold]
+    fn after_failure(&self) -> &Plan {
+        self.with_backups.as_deref().unwrap_or(&self.while_all_up)
+    }
 }
 
 /// A division of all bits into groups.
 #[derive(Debug)]
 pub struct Plan {
-    /// Empty where there is only one group.
-    group_by_slot: Box<[u16]>,
-    pub groups: Box<[Group]>,
+    /// By slot, up to the last that has a route.
+    pub entries: Box<[Entry]>,
+    /// The bits that have no route and are not ours.
+    pub unrouted: MaskId,
 }
 
-impl Plan {
-    #[inline(always)]
-    pub fn group_at(&self, slot: usize) -> &Group {
-        &self.groups[self.group_by_slot.get(slot).map_or(0, |&group| group.into())]
-    }
-}
-
-#[derive(Debug)]
-pub struct Group {
+/// What a bit's group does. Each bit has its own copy, so that it is one load away.
+#[derive(Clone, Debug)]
+#[repr(align(32))]
+pub struct Entry {
     pub mask: MaskId,
+    /// The part of the mask that is in this bit's [`Run`](crate::bits::Run).
+    pub in_run: u64,
     pub target: Target,
 }
 
 /// The tag is a byte of its own, so that the commonest case is one comparison.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 #[repr(u8)]
 pub enum Target {
     /// The only neighbour for these bits, and it has no others.
     Only(NextHop),
-    Choice(Box<Choice>),
-    Local,
-    NoRoute,
+    Choice(Arc<Choice>),
+    /// No neighbour: these bits have no route, or are ours.
+    Nobody,
 }
 
 #[derive(Debug)]
@@ -70,7 +83,7 @@ pub struct Paths {
 pub struct Candidate {
     pub hop: NextHop,
     pub key: PathKey,
-    /// All the groups that may choose this hop, if there are several: they share its copy.
+    /// A slot of each group that may choose this hop, if there are several: they share its copy.
     pub groups: Arc<[u16]>,
 }
 
@@ -118,6 +131,7 @@ impl Compiler<'_> {
         let table = BierTable {
             while_all_up: plan(true),
             with_backups: has_backups.then(|| Box::new(plan(false))),
+            local: own.map(|position| self.masks.add(bsl, [position])),
             senders: Senders::of(sub_domain, bsl),
         };
         self.add_table(key(sub_domain, bsl, si), Entries::Bier(table))
@@ -130,14 +144,12 @@ impl Compiler<'_> {
         limit: usize,
         groups: Vec<(Servers, Vec<u16>)>,
     ) -> Plan {
-        let mut group_by_slot = vec![0; if groups.len() > 1 { bsl.bits() } else { 0 }];
         let mut groups_by_route = vec![Vec::new(); routes.len()];
-        for ((servers, positions), index) in groups.iter().zip(0..) {
-            for &position in positions.iter().filter(|_| index > 0) {
-                group_by_slot[slot_of(bsl, position)] = index;
-            }
+        let mut routed_slots = 0;
+        for (servers, positions) in &groups {
             for &route in servers.primaries.iter().chain(&servers.backups) {
-                groups_by_route[usize::from(route)].push(index);
+                groups_by_route[usize::from(route)].push(slot_of(positions[0]) as u16);
+                routed_slots = routed_slots.max(positions[positions.len() - 1].into());
             }
         }
         let candidates: Vec<_> = routes
@@ -145,14 +157,21 @@ impl Compiler<'_> {
             .zip(groups_by_route)
             .map(|(route, groups)| self.candidate(route, groups))
             .collect();
-        let compile = |(servers, positions): (Servers, Vec<u16>)| Group {
-            mask: self.masks.add(bsl, positions),
-            target: target(&servers, &candidates, limit),
-        };
-        Plan {
-            group_by_slot: group_by_slot.into(),
-            groups: groups.into_iter().map(compile).collect(),
+        let unrouted = groups.iter().filter(|(servers, _)| *servers == Servers::default());
+        let unrouted = self.masks.add(bsl, unrouted.flat_map(|(_, positions)| positions).copied());
+        let mut entries = vec![None; routed_slots];
+        for (servers, positions) in groups {
+            let target = target(&servers, &candidates, limit);
+            let slots: Vec<_> = positions.iter().copied().map(slot_of).collect();
+            let mask = self.masks.add(bsl, positions);
+            for run in slots.chunk_by(|one, other| one / 64 == other / 64) {
+                let in_run = run.iter().map(|slot| 1 << (slot % 64)).sum();
+                for &slot in run.iter().filter(|&&slot| slot < routed_slots) {
+                    entries[slot] = Some(Entry { mask, in_run, target: target.clone() });
+                }
+            }
         }
+        Plan { entries: entries.into_iter().flatten().collect(), unrouted }
     }
 
     fn candidate(&mut self, route: &Route, groups: Vec<u16>) -> Candidate {
@@ -210,12 +229,11 @@ fn target(servers: &Servers, candidates: &[Candidate], limit: usize) -> Target {
         Paths { seats: pick(seats), spares: pick(spares) }
     };
     match (&servers.primaries[..], &servers.backups[..]) {
-        ([], []) if servers.local => Target::Local,
-        ([], []) => Target::NoRoute,
+        ([], []) => Target::Nobody,
         (&[only], []) if candidates[usize::from(only)].groups.is_empty() => {
             Target::Only(candidates[usize::from(only)].hop)
         }
-        (primaries, backups) => Target::Choice(Box::new(Choice {
+        (primaries, backups) => Target::Choice(Arc::new(Choice {
             primaries: paths(primaries),
             backups: paths(backups),
         })),

@@ -55,7 +55,7 @@ pub struct Interface {
 /// A port, looked up once for all the frames of a burst.
 #[derive(Clone, Copy, Debug)]
 pub struct Entrance<'a> {
-    pub(crate) untagged: &'a Interface,
+    pub untagged: &'a Interface,
     /// The destination of transit frames, in the high six bytes. On an edge port, a low bit spoils it.
     transit_mac: u64,
 }
@@ -63,21 +63,15 @@ pub struct Entrance<'a> {
 impl Entrance<'_> {
     /// Whether a frame that starts with these bytes is sent to us on a core interface.
     #[inline(always)]
-    pub(crate) fn is_transit(self, start: [u8; 8]) -> bool {
+    pub fn is_transit(self, start: [u8; 8]) -> bool {
         u64::from_le_bytes(start) << 16 == self.transit_mac
-    }
-
-    /// The port's index.
-    #[inline(always)]
-    pub fn port(self) -> PortIndex {
-        self.untagged.port
     }
 }
 
 impl Tables {
     /// The port with this index.
     #[inline(always)]
-    pub fn port(&self, port: PortIndex) -> Entrance<'_> {
+    pub(crate) fn port(&self, port: PortIndex) -> Entrance<'_> {
         let untagged = &self.interfaces[self.ports[port].untagged];
         let [a, b, c, d, e, f] = untagged.mac.0;
         let transit_mac =

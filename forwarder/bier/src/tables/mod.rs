@@ -20,8 +20,8 @@ use self::interfaces::{Interface, Port};
 use self::overlay::{Egress, Ingress};
 use self::te::TeTable;
 use self::ways::{Ways, WaysBuilder};
-use crate::bits::{MaskBuilder, Masks};
 use crate::counters::{CounterId, Layout};
+use crate::masks::{MaskBuilder, Masks};
 use crate::wire::ip::{Family, Ip};
 use crate::{Account, CounterKey, Counters, Vector, hash};
 
@@ -97,6 +97,8 @@ pub struct Tables {
     pub(crate) ports: Vec<Port>,
     pub(crate) interfaces: Vec<Interface>,
     pub(crate) masks: Masks,
+    /// Empty masks, for `Adjacencies` to mark the failed BIER-TE positions in.
+    pub(crate) no_failures: Masks,
     pub(crate) ways: Ways,
     pub(crate) ingress: Ingress,
     pub(crate) egress: Egress,
@@ -111,6 +113,7 @@ struct Compiler<'a> {
     config: &'a Config,
     layout: Layout,
     masks: MaskBuilder,
+    no_failures: Masks,
     ways: WaysBuilder,
     tables: Vec<Table>,
     by_key: HashMap<TableKey, u32>,
@@ -123,6 +126,7 @@ impl Tables {
             config: &config,
             layout: Layout::new(),
             masks: MaskBuilder::default(),
+            no_failures: Masks::default(),
             ways: WaysBuilder::default(),
             tables: Vec::new(),
             by_key: HashMap::new(),
@@ -132,7 +136,7 @@ impl Tables {
         compiler.bier_tables();
         let ingress = compiler.ingress();
         let ids = ENCAPSULATIONS.map(|encapsulation| compiler.id_space(encapsulation));
-        let Compiler { mut layout, masks, ways, tables, .. } = compiler;
+        let Compiler { mut layout, masks, no_failures, ways, tables, .. } = compiler;
         Self {
             ways: ways.finish(&config, &interfaces, &mut layout),
             ports: interfaces::ports(&config),
@@ -145,6 +149,7 @@ impl Tables {
             ),
             vector: Vector::detect(config.dataplane.vector),
             config,
+            no_failures,
             layout,
             ids,
             tables,

@@ -8,7 +8,7 @@ use ipnet::IpNet;
 
 use super::prefix::{PrefixMap, Span};
 use super::{Compiler, number};
-use crate::bits::MaskId;
+use crate::masks::MaskId;
 use crate::wire::ip::{Family, Ip};
 
 /// For each interface and address family, the rules by group and then by source.

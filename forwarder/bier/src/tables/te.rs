@@ -1,13 +1,13 @@
 //! BIER-TE tables.
 
-use std::collections::BTreeMap;
-
 use bierd_config::{Bsl, FrrRow, TeHop, TePosition};
 
 use super::ways::NextHop;
 use super::{Compiler, Entries, Kind, TableKey};
-use crate::bits::{Bits, MaskId, slot_of};
+use crate::bits::{Bits, slot_of};
 use crate::hash::{self, PathKey};
+use crate::masks::MaskId;
+use crate::vector::Simd;
 
 #[derive(Debug)]
 pub struct TeTable {
@@ -17,10 +17,10 @@ pub struct TeTable {
     pub local: MaskId,
     /// Those that send or discard.
     pub outward: MaskId,
-    /// Those with a `te-frr` row.
-    pub protected: MaskId,
-    /// Those again, by the way of their first hop, ascending. A position fails only with that way.
-    protected_by_way: Box<[(u32, MaskId)]>,
+    /// Where [`Adjacencies`](crate::Adjacencies) keep the protected positions that are not up.
+    pub troubled: MaskId,
+    /// Likewise those of them that are down.
+    pub down: MaskId,
     /// Ours in the sub-domain, or 0: the BFIR-id of tunnels that start here.
     pub bfr_id: u16,
     /// Only the slots in `adjacent` have a meaning.
@@ -30,12 +30,6 @@ pub struct TeTable {
 
 impl TeTable {
     #[inline(always)]
-    pub fn protected_behind(&self, way: u32) -> Option<MaskId> {
-        let index = self.protected_by_way.binary_search_by_key(&way, |&(way, _)| way).ok()?;
-        Some(self.protected_by_way[index].1)
-    }
-
-    #[inline(always)]
     pub fn position_at(&self, slot: usize) -> &Position {
         &self.positions[usize::from(self.position_by_slot[slot])]
     }
@@ -44,16 +38,16 @@ impl TeTable {
 #[derive(Debug)]
 pub struct Position {
     pub number: u16,
-    /// Its bit alone.
-    pub mask: MaskId,
     pub discard: bool,
     /// Whether one of several hops is chosen, and not each served.
     pub chooses: bool,
     pub hops: Box<[Adjacency]>,
+    /// Its only hop, if sending to that is all that it does.
+    pub sole_hop: Option<Adjacency>,
     pub rows: Box<[Row]>,
 }
 
-#[derive(Debug)]
+#[derive(Clone, Copy, Debug)]
 pub struct Adjacency {
     pub hop: NextHop,
     pub key: PathKey,
@@ -76,7 +70,7 @@ pub struct Row {
 
 impl Row {
     #[inline(always)]
-    pub fn applies_to<const W: usize>(&self, bits: &Bits<W>) -> bool {
+    pub fn applies_to<const W: usize>(&self, bits: &Bits<W, impl Simd>) -> bool {
         self.downstream.is_none_or(|slot| bits.has(slot))
     }
 }
@@ -88,7 +82,11 @@ impl Compiler<'_> {
             let bsl = table.bsl;
             let positions: Box<[_]> =
                 table.positions.iter().map(|item| self.position(table, item)).collect();
-            let protected_by_way = self.protected_by_way(bsl, &positions);
+            for position in positions.iter().filter(|position| !position.rows.is_empty()) {
+                if let Some(first) = position.hops.first() {
+                    self.ways.protect(first.hop, self.tables.len(), position.number);
+                }
+            }
             let mut mask = |wanted: fn(&TePosition) -> bool| {
                 self.masks.add(
                     bsl,
@@ -97,34 +95,24 @@ impl Compiler<'_> {
             };
             let mut position_by_slot = vec![0; bsl.bits()];
             for (item, index) in table.positions.iter().zip(0..) {
-                position_by_slot[slot_of(bsl, item.position)] = index;
+                position_by_slot[slot_of(item.position)] = index;
             }
             let compiled = TeTable {
                 adjacent: mask(|_| true),
                 local: mask(|item| item.local_decap),
                 outward: mask(|item| item.discard || !item.hops.is_empty()),
-                protected: mask(|item| !item.frr.is_empty() && !item.hops.is_empty()),
+                troubled: self.no_failures.add_empty(bsl),
+                down: self.no_failures.add_empty(bsl),
                 bfr_id: config
                     .sub_domain(table.sub_domain)
                     .and_then(|sub_domain| sub_domain.bfr_id)
                     .unwrap_or(0),
                 position_by_slot: position_by_slot.into(),
                 positions,
-                protected_by_way,
             };
             let key = TableKey { kind: Kind::Te, sub_domain: table.sub_domain, bsl, si: table.si };
             self.add_table(key, Entries::Te(compiled));
         }
-    }
-
-    fn protected_by_way(&mut self, bsl: Bsl, positions: &[Position]) -> Box<[(u32, MaskId)]> {
-        let mut by_way = BTreeMap::<u32, Vec<u16>>::new();
-        for position in positions.iter().filter(|position| !position.rows.is_empty()) {
-            if let Some(first) = position.hops.first() {
-                by_way.entry(first.hop.way).or_default().push(position.number);
-            }
-        }
-        by_way.into_iter().map(|(way, numbers)| (way, self.masks.add(bsl, numbers))).collect()
     }
 
     fn position(&mut self, table: &bierd_config::TeTable, item: &TePosition) -> Position {
@@ -132,9 +120,9 @@ impl Compiler<'_> {
             item.hops.iter().map(|hop| self.adjacency(table.bsl, item.position, hop)).collect();
         Position {
             number: item.position,
-            mask: self.masks.add(table.bsl, [item.position]),
             discard: item.discard,
             chooses: item.hops.len() > 1 && !item.replicate,
+            sole_hop: hops.first().copied().filter(|_| hops.len() == 1 && !item.discard),
             hops,
             rows: item.frr.iter().map(|row| self.row(table, row)).collect(),
         }
@@ -155,7 +143,7 @@ impl Compiler<'_> {
         let first_hops =
             row.add.iter().filter_map(ours).flat_map(|index| &detour.positions[index].hops);
         Row {
-            downstream: row.downstream.map(|position| slot_of(table.bsl, position)),
+            downstream: row.downstream.map(slot_of),
             reset: self.masks.add(table.bsl, row.reset.iter()),
             add: self.masks.add(detour.bsl, row.add.iter()),
             tunnel: row.tunnel.map(|index| index as u32),

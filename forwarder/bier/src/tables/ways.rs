@@ -21,6 +21,9 @@ pub struct Way {
     pub neighbor: NeighborIndex,
     pub encapsulation: Encapsulation,
     pub links: Vec<(LinkIndex, Account)>,
+    /// The protected BIER-TE positions whose first hop it is, each after the index of its table. A
+    /// position fails only with that way.
+    pub protected: Vec<(usize, u16)>,
 }
 
 pub type Ways = Vec<Way>;
@@ -28,6 +31,7 @@ pub type Ways = Vec<Way>;
 #[derive(Default)]
 pub struct WaysBuilder {
     indices: HashMap<(NeighborIndex, Encapsulation, Vec<LinkIndex>), u32>,
+    protected: HashMap<u32, Vec<(usize, u16)>>,
 }
 
 impl WaysBuilder {
@@ -38,7 +42,16 @@ impl WaysBuilder {
         NextHop { way, bift_id: hop.bift_id }
     }
 
-    pub fn finish(self, config: &Config, interfaces: &[Interface], layout: &mut Layout) -> Ways {
+    pub fn protect(&mut self, first_hop: NextHop, table: usize, position: u16) {
+        self.protected.entry(first_hop.way).or_default().push((table, position));
+    }
+
+    pub fn finish(
+        mut self,
+        config: &Config,
+        interfaces: &[Interface],
+        layout: &mut Layout,
+    ) -> Ways {
         let mut accounts = HashMap::new();
         for (index, neighbor) in config.neighbors.iter().enumerate() {
             for &link in &neighbor.links {
@@ -48,10 +61,11 @@ impl WaysBuilder {
         }
         let mut ways: Vec<_> = self.indices.into_iter().collect();
         ways.sort_unstable_by_key(|&(_, index)| index);
-        let way = |((neighbor, encapsulation, links), _): ((_, _, Vec<_>), _)| Way {
+        let way = |((neighbor, encapsulation, links), index): ((_, _, Vec<_>), _)| Way {
             neighbor,
             encapsulation,
             links: links.into_iter().map(|link| (link, accounts[&(neighbor, link)])).collect(),
+            protected: self.protected.remove(&index).unwrap_or_default(),
         };
         ways.into_iter().map(way).collect()
     }

@@ -190,6 +190,13 @@ impl Header {
         Self { first: self.first | bift_id << 12, ..self }
     }
 
+    /// The header of a copy in the same style, with a BIFT-id of 0.
+    #[inline(always)]
+    pub(crate) fn unaddressed(self, ttl: u8) -> Self {
+        const TC_AND_S: u32 = 0xf00;
+        Self { first: self.first & TC_AND_S | u32::from(ttl), ..self }
+    }
+
     /// Whether it has version 0 and this BSL code, and in MPLS the S bit and the nibble too.
     #[inline(always)]
     pub(crate) fn is_sound(self, encapsulation: Encapsulation, bsl_code: u8) -> bool {
@@ -212,6 +219,12 @@ impl Header {
         let differs =
             VPP_PROTOS.into_iter().find(|&(_, vpp)| style.is_vpp() && vpp == self.proto());
         differs.map_or(self.proto(), |(standard, _)| standard)
+    }
+
+    /// For a header that was read in `style`, which is not of MPLS: as it is sent in the same.
+    #[inline(always)]
+    pub(crate) fn with_fixed_fields(self, style: Style) -> Self {
+        self.with_s(1).with_tc(0).with_nibble(style.nibble())
     }
 
     /// A header that was read in the style `from`, as it is sent in the style `to`.

@@ -8,7 +8,7 @@ use dpdk::Queues;
 
 use super::Shared;
 use super::inlet::{Inlet, Source};
-use super::outlet::{Outlet, Sink};
+use super::sink::Sink;
 
 /// Where a worker finds new queues and leaves the old ones, so that it never closes a device itself.
 pub struct Exchange {
@@ -25,14 +25,14 @@ impl Default for Exchange {
 impl Exchange {
     /// The worker's side, for when its doorbell has rung.
     #[cold]
-    pub(super) fn serve(&self, inlets: &mut [Inlet], outlets: &mut [Outlet]) {
+    pub(super) fn serve(&self, inlets: &mut [Inlet], sinks: &mut [Sink]) {
         let Some((port, mut queues)) = self.offered.pop() else { return };
         for inlet in inlets.iter_mut().filter(|inlet| inlet.port == port) {
             if let Source::Queue(queue) | Source::Spread(queue, _) = &mut inlet.source {
                 queues.swap_rx(queue);
             }
         }
-        if let Sink::Queue(queue, _) = &mut outlets[port].sink {
+        if let Sink::Queue(queue, _) = &mut sinks[port] {
             queues.swap_tx(queue);
         }
         self.returned.force_push(queues);

@@ -4,15 +4,15 @@ use std::sync::Arc;
 
 use anyhow::Result;
 use arc_swap::{ArcSwap, Cache};
+use bierd_burst::Supplies;
 use bierd_config::PortIndex;
 use crossbeam_utils::CachePadded;
-use dpdk::{Batch, Eal, Queues, Ring, RxQueue, Stash, TxQueue};
+use dpdk::{Batch, Eal, Queues, Ring, RxQueue, TxQueue};
 
 use super::host_queues::HostQueues;
 use super::inlet::{Inlet, Source, Spreader};
-use super::io::Supplies;
-use super::outlet::{Outlet, Relay, Sink};
 use super::shared::WorkerState;
+use super::sink::{Relay, Sink};
 use super::tap::{PortTap, Tap};
 use super::{Environment, OpenPort, Shared, Snapshot, Worker};
 
@@ -23,7 +23,7 @@ pub const RING_SIZE: u32 = 2048;
 #[derive(Default)]
 struct Ends {
     inlets: Vec<Inlet>,
-    outlets: Vec<Outlet>,
+    sinks: Vec<Sink>,
     relays: Vec<Relay>,
     host_relays: Vec<Relay>,
 }
@@ -60,7 +60,7 @@ pub fn wire(
         stopping: false.into(),
     });
     let any_pool = environment.pool(None)?;
-    let worker = |(index, Ends { inlets, outlets, relays, host_relays }): (usize, Ends)| {
+    let worker = |(index, Ends { inlets, sinks, relays, host_relays }): (usize, Ends)| {
         let pool = inlets.first().map_or(any_pool, |inlet| ports[inlet.port].pool());
         Worker {
             index,
@@ -70,12 +70,9 @@ pub fn wire(
             relays,
             host_relays,
             host_relays_busy: false,
-            supplies: Supplies {
-                stash: Stash::new(pool),
-                outlets,
-                spent: Batch::default(),
-                punted: false,
-            },
+            supplies: Supplies::new(pool, sinks.len()),
+            sinks,
+            punted: false,
             burst: Batch::default(),
         }
     };
@@ -139,13 +136,11 @@ fn deal_tx(
 ) -> Result<()> {
     let mut in_turn = (0..all.len()).cycle().skip(first).take(all.len()).peekable();
     for (queue, worker) in queues.into_iter().zip(&mut in_turn) {
-        all[worker].outlets.push(Outlet::new(Sink::Queue(queue, PortTap(Arc::clone(tap), port))));
+        all[worker].sinks.push(Sink::Queue(queue, PortTap(Arc::clone(tap), port)));
     }
     if in_turn.peek().is_some() {
         let ring = Arc::new(Ring::new(eal, RING_SIZE)?);
-        in_turn.for_each(|worker| {
-            all[worker].outlets.push(Outlet::new(Sink::Relay(Arc::clone(&ring))))
-        });
+        in_turn.for_each(|worker| all[worker].sinks.push(Sink::Relay(Arc::clone(&ring))));
         all[first].relays.push(Relay::new(port, ring));
     }
     Ok(())

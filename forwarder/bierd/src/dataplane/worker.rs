@@ -4,15 +4,14 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering;
 
 use arc_swap::{ArcSwap, Cache};
-use bier::{DropReason, Forwarder};
-use bierd_config::PortIndex;
+use bier::DropReason;
+use bierd_burst::{Supplies, View};
 use dpdk::{Batch, RxQueue};
 
 use super::idle::Pacer;
 use super::inlet::{Inlet, Source};
-use super::io::{Frame, Supplies, WorkerIo};
-use super::outlet::Relay;
 use super::shared::{Shared, Snapshot};
+use super::sink::{Relay, Sink, Sinks};
 
 pub struct Worker {
     pub(super) index: usize,
@@ -24,6 +23,9 @@ pub struct Worker {
     /// From the host stack. These are looked at only when the doorbell has rung.
     pub(super) host_relays: Vec<Relay>,
     pub(super) host_relays_busy: bool,
+    /// For each port.
+    pub(super) sinks: Vec<Sink>,
+    pub(super) punted: bool,
     pub(super) supplies: Supplies,
     pub(super) burst: Batch,
 }
@@ -38,12 +40,12 @@ impl Worker {
             let worked = self.round() > 0;
             // Waking a thread is a system call, so under load it waits for its own timer instead.
             if (!worked || pacer.worked(&state.busy_nanoseconds))
-                && std::mem::take(&mut self.supplies.punted)
+                && std::mem::take(&mut self.punted)
             {
                 shared.host_doorbell.ring();
             }
             if !worked {
-                self.supplies.stash.release();
+                self.supplies.release();
                 pacer.rest(
                     self.snapshot.load().generation.tables.config().dataplane.idle,
                     &state.busy_nanoseconds,
@@ -59,6 +61,12 @@ impl Worker {
         let snapshot = self.snapshot.load();
         let counters = snapshot.generation.worker_counters(self.index);
         let state = &self.shared.workers[self.index];
+        let (tables, adjacencies) = (&snapshot.generation.tables, &snapshot.adjacencies);
+        let mut sinks = Sinks {
+            by_port: &mut self.sinks,
+            host_queues: &self.shared.host_queues,
+            punted: &mut self.punted,
+        };
         for Inlet { port, source } in &mut self.inlets {
             let received = match source {
                 Source::Queue(queue) | Source::Spread(queue, _) => queue.receive(&mut self.burst),
@@ -70,20 +78,22 @@ impl Worker {
             moved += received;
             state.full_bursts[*port].add(u64::from(received >= RxQueue::BURST));
             if let Source::Spread(_, spreader) = source {
-                let next_header = snapshot.generation.tables.config().ipv6_next_header;
+                let next_header = tables.config().ipv6_next_header;
                 counters
                     .dropped(DropReason::WorkerFull, spreader.spread(&mut self.burst, next_header));
             }
-            let (supplies, host_queues) = (&mut self.supplies, &self.shared.host_queues);
             self.shared.tap.receive(snapshot, counters, *port, &mut self.burst, |burst| {
-                forward(snapshot, WorkerIo { supplies, counters, host_queues }, *port, burst);
+                self.supplies.forward(
+                    View { tables, adjacencies, counters },
+                    *port,
+                    burst,
+                    &mut sinks,
+                );
             });
         }
         if moved > 0 {
             // Nothing waits for the next round, whose snapshot may have other counters.
-            let waiting = self.supplies.outlets.iter_mut().filter(|outlet| outlet.has_waiting());
-            waiting.for_each(|outlet| outlet.flush(counters));
-            self.supplies.spent.clear();
+            self.supplies.flush(counters, &mut sinks);
         }
         state.rounds.add(1);
         moved
@@ -91,35 +101,13 @@ impl Worker {
 
     /// Sends what other threads have left for us.
     fn relay(&mut self) -> usize {
-        let outlets = &mut self.supplies.outlets;
+        let sinks = &mut self.sinks;
         let mut moved = 0;
         if self.shared.workers[self.index].doorbell.answer() || self.host_relays_busy {
-            self.shared.workers[self.index].exchange.serve(&mut self.inlets, outlets);
-            moved = self.host_relays.iter_mut().map(|relay| relay.pass_on(outlets)).sum();
+            self.shared.workers[self.index].exchange.serve(&mut self.inlets, sinks);
+            moved = self.host_relays.iter_mut().map(|relay| relay.pass_on(sinks)).sum();
             self.host_relays_busy = moved > 0 || self.host_relays.iter().any(Relay::is_blocked);
         }
-        moved + self.relays.iter_mut().map(|relay| relay.pass_on(outlets)).sum::<usize>()
-    }
-}
-
-#[inline(never)]
-fn forward(snapshot: &Snapshot, io: WorkerIo<'_>, port: PortIndex, burst: &mut Batch) {
-    let (tables, counters) = (&snapshot.generation.tables, io.counters);
-    let mut forwarder = Forwarder::new(tables, &snapshot.adjacencies, counters, io);
-    let port = tables.port(port);
-    for packet in burst.take_all() {
-        let size = packet.size();
-        let stash = &mut forwarder.io().supplies.stash;
-        match packet.into_frame(stash) {
-            Some(frame) => forwarder.receive(port, Frame(frame)),
-            None => {
-                let reason = if size > stash.pool().room() {
-                    DropReason::MtuExceeded
-                } else {
-                    DropReason::NoBuffer
-                };
-                tables.count_lost(counters, port.port(), size, reason);
-            }
-        }
+        moved + self.relays.iter_mut().map(|relay| relay.pass_on(sinks)).sum::<usize>()
     }
 }

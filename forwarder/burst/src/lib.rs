@@ -1,0 +1,93 @@
+//! Runs [`bier`]'s forwarder over bursts of DPDK buffers.
+//!
+//! The packet path becomes machine code here. Nothing in this crate's interface is generic, so that
+//! code depends on nothing that the daemon does.
+
+mod frame;
+mod io;
+mod outlet;
+
+use bier::{Adjacencies, Counters, DropReason, Forwarder, HostTraffic, Tables};
+use bierd_config::PortIndex;
+use dpdk::{Batch, Mbuf, Pool, Stash};
+
+use self::frame::Frame;
+use self::io::BurstIo;
+use self::outlet::Outlet;
+
+/// Where frames go.
+pub trait Ports {
+    /// Takes what the port has room for from the front of `batch`.
+    fn send(&mut self, port: PortIndex, batch: &mut Batch);
+
+    /// Hands a frame to the host stack, or back if that has no room.
+    fn punt(&mut self, port: PortIndex, traffic: HostTraffic, frame: Mbuf) -> Result<(), Mbuf>;
+}
+
+/// One worker's view of the router, for one round.
+#[derive(Clone, Copy)]
+pub struct View<'a> {
+    /// What is configured.
+    pub tables: &'a Tables,
+    /// What is up.
+    pub adjacencies: &'a Adjacencies,
+    /// The worker's own.
+    pub counters: &'a Counters,
+}
+
+/// What a worker keeps from round to round to send with.
+pub struct Supplies {
+    stash: Stash,
+    /// For each port.
+    outlets: Box<[Outlet]>,
+    /// Buffers on their way back to the pool.
+    spent: Batch,
+}
+
+impl Supplies {
+    /// For this many ports, with buffers from `pool`.
+    pub fn new(pool: Pool, ports: usize) -> Self {
+        let outlets = (0..ports).map(|_| Outlet::new()).collect();
+        Self { stash: Stash::new(pool), outlets, spent: Batch::default() }
+    }
+
+    /// Forwards all the frames of `burst`, which came from `port`. Some copies wait for `flush`.
+    #[inline(never)]
+    pub fn forward(
+        &mut self,
+        view: View,
+        port: PortIndex,
+        burst: &mut Batch,
+        ports: &mut dyn Ports,
+    ) {
+        let View { tables, adjacencies, counters } = view;
+        let room = self.stash.pool().room();
+        let frames = burst.take_frames(&mut self.stash, |size| {
+            let reason = if size > room { DropReason::MtuExceeded } else { DropReason::NoBuffer };
+            tables.count_lost(counters, port, size, reason);
+        });
+        let io = BurstIo { supplies: self, counters, ports };
+        Forwarder::new(tables, adjacencies, counters, io).receive(port, frames.map(Frame));
+    }
+
+    /// Sends all that waits. It must come before `forward` is given other `counters`.
+    pub fn flush(&mut self, counters: &Counters, ports: &mut dyn Ports) {
+        self.flush_from(1, counters, ports);
+        self.spent.clear();
+    }
+
+    /// Returns the spare buffers to the pool.
+    pub fn release(&mut self) {
+        self.stash.release();
+    }
+
+    /// Flushes each outlet where at least `frames` wait.
+    #[inline(never)]
+    fn flush_from(&mut self, frames: usize, counters: &Counters, ports: &mut dyn Ports) {
+        for (port, outlet) in self.outlets.iter_mut().enumerate() {
+            if outlet.waiting() >= frames {
+                outlet.flush(port, counters, ports);
+            }
+        }
+    }
+}
