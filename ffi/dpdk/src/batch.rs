@@ -39,7 +39,7 @@ impl Batch {
 
     /// The packets that were added since it was last empty.
     #[inline(always)]
-    pub fn added(&self) -> usize {
+    pub(crate) fn added(&self) -> usize {
         self.end
     }
 

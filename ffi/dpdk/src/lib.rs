@@ -5,6 +5,7 @@
 
 #![allow(unsafe_code)]
 
+mod backlog;
 mod batch;
 mod device;
 mod drivers;
@@ -22,6 +23,7 @@ mod stash;
 #[cfg(test)]
 mod tests;
 
+pub use backlog::Backlog;
 pub use batch::Batch;
 pub use device::{Device, DeviceInfo, keep_thread_from_fanout};
 pub use drivers::MemifGuard;
@@ -29,7 +31,7 @@ pub use eal::{Eal, Registration, can_place_memory, driver_folder, version};
 pub use error::Error;
 pub use mbuf::Mbuf;
 pub use packet::Packet;
-pub use payload::{Payload, Shares};
+pub use payload::{Chainer, Payload};
 pub use pool::Pool;
 pub use port::{Port, PortSetup, wake_on_link_events};
 pub use queue::{Queues, RxQueue, TxQueue};

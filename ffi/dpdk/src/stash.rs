@@ -20,7 +20,7 @@ pub struct Stash {
 unsafe impl Send for Stash {}
 
 impl Stash {
-    /// The buffers that it takes from the pool at once, and the most that it is sure to give at once.
+    /// The buffers that it takes from the pool at once.
     pub const BULK: usize = 32;
 
     /// An empty stash.
@@ -36,24 +36,36 @@ impl Stash {
     /// A buffer with `len` stale bytes. `None`: the pool is empty, or its buffers are smaller.
     #[inline(always)]
     pub fn take(&mut self, len: usize) -> Option<Mbuf> {
-        let fresh = self.withdraw(1, len).first()?;
-        // SAFETY: the slot is filled and ours, and `withdraw` has checked the buffer's room.
-        Some(unsafe { with_len(Packet::from_raw(fresh.assume_init()), len) })
+        if len > self.pool.room() || (self.len == 0 && !self.refill()) {
+            return None;
+        }
+        self.len -= 1;
+        // SAFETY: the slot was filled, and we have given it up. The room was checked.
+        Some(unsafe {
+            with_len(Packet::from_raw(self.spare.get_unchecked(self.len).assume_init()), len)
+        })
     }
 
-    /// Gives `each` a buffer with `ROOM` bytes for each item, and says for how many it had none.
+    /// Gives `each` one buffer with `ROOM` bytes after another, while it returns true, and at most
+    /// [`Self::BULK`]. False: there was none.
     #[inline(always)]
-    pub fn deal<const ROOM: usize, T>(
-        &mut self,
-        items: &[T],
-        mut each: impl FnMut(&T, Blank<ROOM>),
-    ) -> usize {
-        let fresh = self.withdraw(items.len(), ROOM);
-        for (item, fresh) in items.iter().zip(fresh) {
-            // SAFETY: the slot is filled and ours, and comes up once.
-            each(item, Blank(unsafe { Packet::from_raw(fresh.assume_init()) }));
+    pub fn deal<const ROOM: usize>(&mut self, mut each: impl FnMut(Blank<ROOM>) -> bool) -> bool {
+        if ROOM > self.pool.room() || (self.len < Self::BULK && !self.refill()) {
+            return false;
         }
-        items.len() - fresh.len()
+        // It is emptied first, so that a panic leaks buffers and frees none twice.
+        let len = std::mem::take(&mut self.len);
+        let kept = len.saturating_sub(Self::BULK);
+        // SAFETY: `len` is inside the array.
+        let mut spare = unsafe { self.spare.get_unchecked(kept..len) }.iter();
+        while let Some(fresh) = spare.next_back() {
+            // SAFETY: each slot is filled, has been given up, and comes up once.
+            if !each(Blank(unsafe { Packet::from_raw(fresh.assume_init()) })) {
+                break;
+            }
+        }
+        self.len = kept + spare.len();
+        true
     }
 
     /// A buffer that holds a copy of `bytes`.
@@ -69,26 +81,11 @@ impl Stash {
         unsafe { Raw::free(self.spare.as_mut_ptr().cast(), std::mem::take(&mut self.len)) }
     }
 
-    /// Gives up at most `count` buffers that have this much `room`. Their lengths are stale.
-    #[inline(always)]
-    fn withdraw(&mut self, mut count: usize, room: usize) -> &[MaybeUninit<Raw>] {
-        if count > self.len || room > self.pool.room() {
-            count = self.refill(count, room).min(count);
-        }
-        self.len -= count;
-        // SAFETY: it ends where `len` did, inside the array.
-        unsafe { self.spare.get_unchecked(self.len..self.len + count) }
-    }
-
-    /// Says how many buffers with this much `room` it then has.
+    /// Says whether it then has any buffer.
     #[cold]
-    fn refill(&mut self, wanted: usize, room: usize) -> usize {
-        if room > self.pool.room() {
-            return 0;
-        }
+    fn refill(&mut self) -> bool {
         // A pool gives all that is asked for or nothing, so its last buffers come one by one.
-        while self.len < wanted && (self.fetch(Self::BULK) || self.fetch(1)) {}
-        self.len
+        self.fetch(Self::BULK) || self.len > 0 || self.fetch(1)
     }
 
     fn fetch(&mut self, count: usize) -> bool {

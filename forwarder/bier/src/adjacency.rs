@@ -6,30 +6,50 @@ use bierd_config::{Encapsulation, LinkIndex, MAX_TRANSPORT_LABELS, PortIndex};
 
 use crate::bits::slot_of;
 use crate::hash::{self, Flow, PathKey};
-use crate::masks::Masks;
-use crate::tables::te::Position;
-use crate::tables::{Entries, ways};
+use crate::mask::Mask;
+use crate::tables::te::{Position, TeTable};
+use crate::tables::{Entries, Table, ways};
 use crate::wire::{Header, LabelEntry, Style, ethernet, ip};
-use crate::{Account, Health, Standing, Tables};
+use crate::{Account, Health, Standing, Tables, Written};
 
 /// The state of every way out. It takes no longer to work out for a large table than for a small one.
 #[derive(Debug)]
 pub struct Adjacencies {
     pub(crate) ways: Box<[Way]>,
     pub(crate) all_up: bool,
-    /// Whether every exit [`is_like`](Exit::is_like) every other.
-    pub(crate) all_alike: bool,
-    /// The masks `troubled` and `down` of each BIER-TE table.
-    pub(crate) failures: Masks,
+    /// That of most exits. Copies in any other are made one by one.
+    pub(crate) usual: Manner,
+    /// Whether no exit puts more than an untagged Ethernet header in front.
+    pub(crate) all_bare: bool,
+    /// For each BIER-TE table that has any.
+    failures: Box<[Option<Box<Failures>>]>,
+}
+
+/// The protected positions of a BIER-TE table that are not up.
+#[derive(Debug)]
+pub(crate) struct Failures {
+    pub troubled: Mask,
+    /// Those of them that are not on standby.
+    pub down: Mask,
+}
+
+/// What exits must agree in for one loop to make their copies.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) struct Manner {
+    pub style: Style,
+    /// The shortest payload that is shared.
+    pub share_from: u32,
 }
 
 #[derive(Debug)]
+#[repr(C, align(64))]
 pub(crate) struct Way {
     /// The first link that has the way's standing.
     pub exit: Exit,
     pub standing: Standing,
-    /// The room of `exit` where it is the only such link, and else 0: one test guards the fast path.
-    pub sole_room: u32,
+    /// The room of `exit` where it is the only such link and in the usual manner, and else 0: one test
+    /// guards the fast path.
+    pub usual_room: u32,
     /// All such links, if there are several.
     parallel: Box<[Exit]>,
 }
@@ -43,51 +63,60 @@ pub(crate) struct Exit {
     /// Where the Ethernet header ends in that.
     ethernet_len: u8,
     pub encapsulation: Encapsulation,
-    pub style: Style,
+    pub manner: Manner,
     pub resolved: bool,
     /// The longest BIER packet that can leave: 0 while the link is down or unresolved.
     pub room: u32,
-    /// The shortest payload that is shared.
-    pub share_from: u32,
     pub account: Account,
-    pub port: PortIndex,
+    port: u16,
     key: PathKey,
 }
 
 impl Adjacencies {
     /// `health` is of the configuration that `tables` were compiled from.
     pub fn resolve(tables: &Tables, health: &Health) -> Self {
-        let ways: Box<[Way]> =
+        let mut ways: Box<[Way]> =
             tables.ways.iter().map(|way| Way::resolve(tables, health, way)).collect();
-        let like_first = |exit: &Exit| exit.is_like(&ways[0].exit);
-        let mut adjacencies = Self {
-            all_up: ways.iter().all(|way| way.standing == Standing::Up),
-            all_alike: ways
-                .iter()
-                .all(|way| like_first(&way.exit) && way.parallel.iter().all(like_first)),
-            failures: Masks::default(),
-            ways,
-        };
-        adjacencies.failures = adjacencies.failures(tables);
-        adjacencies
+        let exits = || ways.iter().flat_map(|way| way.parallel.iter().chain([&way.exit]));
+        let all_bare = exits().all(|exit| exit.front_len() == ethernet::HEADER);
+        let usual = Manner::commonest(exits().map(|exit| exit.manner).collect());
+        for way in ways.iter_mut().filter(|way| way.parallel.is_empty() && way.exit.manner == usual)
+        {
+            way.usual_room = way.exit.room;
+        }
+        let all_up = ways.iter().all(|way| way.standing == Standing::Up);
+        let adjacencies = Self { ways, all_up, usual, all_bare, failures: Box::default() };
+        Self { failures: adjacencies.find_failures(tables), ..adjacencies }
     }
 
-    fn failures(&self, tables: &Tables) -> Masks {
-        let mut failures = tables.no_failures.clone();
-        let troubled =
+    fn find_failures(&self, tables: &Tables) -> Box<[Option<Box<Failures>>]> {
+        let mut suspects = Vec::<Vec<u16>>::new();
+        let ways =
             tables.ways.iter().zip(&self.ways).filter(|(_, way)| way.standing < Standing::Up);
-        for &(table, position) in troubled.flat_map(|(way, _)| &way.protected) {
-            let table = &tables.tables[table];
-            let Entries::Te(entries) = &table.entries else { continue };
-            let standing = self.standing(entries.position_at(slot_of(position)));
-            if standing < Standing::Up {
-                failures.set(table.key.bsl, entries.troubled, position);
-            }
-            if standing == Standing::Down {
-                failures.set(table.key.bsl, entries.down, position);
-            }
+        for &(table, position) in ways.flat_map(|(way, _)| &way.protected) {
+            suspects.resize(suspects.len().max(table + 1), Vec::new());
+            suspects[table].push(position);
         }
-        failures
+        let failures = |(suspects, table): (Vec<u16>, &Table)| {
+            let (Entries::Te(entries), [_, ..]) = (&table.entries, &suspects[..]) else {
+                return None;
+            };
+            let below = |limit| {
+                let is_below =
+                    |&position: &u16| self.standing(entries.position_at(slot_of(position))) < limit;
+                Mask::new(table.key.bsl, suspects.iter().copied().filter(is_below))
+            };
+            Some(Box::new(Failures {
+                troubled: below(Standing::Up),
+                down: below(Standing::Standby),
+            }))
+        };
+        suspects.into_iter().zip(&tables.tables).map(failures).collect()
+    }
+
+    #[inline(always)]
+    pub(crate) fn failures(&self, table: &TeTable) -> Option<&Failures> {
+        self.failures.get(table.index)?.as_deref()
     }
 
     /// That of its best hop.
@@ -95,13 +124,21 @@ impl Adjacencies {
         position
             .hops
             .iter()
-            .map(|hop| self.way(hop.hop.way).standing)
+            .map(|hop| self.way(hop.hop.way()).standing)
             .fold(Standing::Down, Ord::max)
     }
 
     #[inline(always)]
     pub(crate) fn way(&self, index: u32) -> &Way {
         &self.ways[index as usize]
+    }
+}
+
+impl Manner {
+    fn commonest(mut all: Vec<Self>) -> Self {
+        all.sort_unstable();
+        let most = all.chunk_by(Self::eq).max_by_key(|same| same.len());
+        most.map_or(Self { style: Style::PLAIN, share_from: u32::MAX }, |same| same[0])
     }
 }
 
@@ -116,7 +153,7 @@ impl Way {
             .collect();
         Self {
             exit: exits[0].clone(),
-            sole_room: if exits.len() == 1 { exits[0].room } else { 0 },
+            usual_room: 0,
             standing,
             parallel: if exits.len() > 1 { exits.into() } else { [].into() },
         }
@@ -179,12 +216,14 @@ impl Exit {
             front_len: (ethernet_len + carrier.len()) as u8,
             ethernet_len: ethernet_len as u8,
             encapsulation: way.encapsulation,
-            style: interface.styles[way.encapsulation as usize],
+            manner: Manner {
+                style: interface.styles[way.encapsulation as usize],
+                share_from: interface.share_from.try_into().unwrap_or(u32::MAX),
+            },
             resolved: mac.is_some(),
             room: if usable { interface.mtu.saturating_sub(carrier.len()) as u32 } else { 0 },
-            share_from: interface.share_from.try_into().unwrap_or(u32::MAX),
             account,
-            port: interface.port,
+            port: interface.port as u16,
             key: PathKey::new(hash::of_bytes(
                 hash::of_address(neighbor.address),
                 interface.name.bytes(),
@@ -192,16 +231,15 @@ impl Exit {
         }
     }
 
-    /// Whether one loop can make the copies for both.
-    pub fn is_like(&self, other: &Self) -> bool {
-        let manner = |exit: &Self| (exit.style, exit.share_from, exit.is_bare());
-        manner(self) == manner(other)
+    #[inline(always)]
+    pub fn port(&self) -> PortIndex {
+        self.port.into()
     }
 
-    /// Whether it puts nothing but an untagged Ethernet header in front.
+    /// A frame of `len` bytes that leaves here.
     #[inline(always)]
-    pub fn is_bare(&self) -> bool {
-        self.front_len() == ethernet::HEADER
+    pub fn written(&self, len: usize) -> Written {
+        Written { port: self.port(), account: self.account, len }
     }
 
     #[inline(always)]

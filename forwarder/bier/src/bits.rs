@@ -101,12 +101,17 @@ impl<const W: usize, V: Simd> Bits<W, V> {
     #[inline(always)]
     pub fn has(&self, slot: usize) -> bool {
         let (word, bit) = locate(slot, W);
-        self.word(word) & bit != 0
+        self.0[word] & bit != 0
     }
 
     #[inline(always)]
     pub fn is_empty(&self) -> bool {
         self.1.is_zero(&self.0)
+    }
+
+    #[inline(always)]
+    pub fn simd(&self) -> V {
+        self.1
     }
 
     #[inline(always)]
@@ -117,11 +122,19 @@ impl<const W: usize, V: Simd> Bits<W, V> {
     /// The run with the lowest slot that is set.
     #[inline(always)]
     pub fn first_run(&self) -> Option<Run> {
-        // Low BFR-ids are the most used, and a branch that is foreseen takes no time.
-        if self.0[W - 1] != 0 {
-            return Some(Run { start: 0, slots: self.0[W - 1].swap_bytes() });
+        if W > 4 {
+            return Some(self.run(self.1.occupied(&self.0).checked_ilog2()? as usize));
         }
-        Some(self.run(self.1.occupied(&self.0).checked_ilog2()? as usize))
+        // With constant indices, and no loop, the bitstring can stay in a register.
+        let slots = |number: usize| if number < W { self.0[W - 1 - number] } else { 0 };
+        let (number, slots) = match (slots(0), slots(1), slots(2), slots(3)) {
+            (slots @ 1.., ..) => (0, slots),
+            (_, slots @ 1.., ..) => (1, slots),
+            (.., slots @ 1.., _) => (2, slots),
+            (.., slots @ 1..) => (3, slots),
+            _ => return None,
+        };
+        Some(Run { number, slots: slots.swap_bytes() })
     }
 
     /// The slots that are set, ascending.
@@ -132,13 +145,7 @@ impl<const W: usize, V: Simd> Bits<W, V> {
 
     #[inline(always)]
     fn run(&self, word: usize) -> Run {
-        Run { start: (W - 1 - word % W) * 64, slots: self.word(word).swap_bytes() }
-    }
-
-    /// Indexing needs memory. A short bitstring is copied there, so that it can itself stay in a register.
-    #[inline(always)]
-    fn word(&self, index: usize) -> u64 {
-        if W <= 8 { (&{ self.0 })[index % W] } else { self.0[index % W] }
+        Run { number: W - 1 - word % W, slots: self.0[word % W].swap_bytes() }
     }
 }
 
@@ -146,17 +153,17 @@ impl<const W: usize, V: Simd> Bits<W, V> {
 /// keeps it in a general register.
 #[derive(Clone, Copy, Default)]
 pub struct Run {
-    /// Its first slot, a multiple of 64.
-    start: usize,
+    /// Its first slot, over 64.
+    pub number: usize,
     /// The lowest bit is the first slot.
     pub slots: u64,
 }
 
 impl Run {
-    /// The lowest slot that is set.
+    /// The place in it of the lowest slot that is set.
     #[inline(always)]
     pub fn first(self) -> Option<usize> {
-        (self.slots != 0).then(|| self.start + self.slots.trailing_zeros() as usize)
+        (self.slots != 0).then(|| self.slots.trailing_zeros() as usize)
     }
 }
 
@@ -166,6 +173,13 @@ pub struct Slots<'a, const W: usize, V> {
     /// A bit for each word that is not 0, and has not been a run yet.
     words_left: u64,
     run: Run,
+}
+
+impl<const W: usize, V> Slots<'_, W, V> {
+    #[inline(always)]
+    pub fn is_done(&self) -> bool {
+        self.run.slots | self.words_left == 0
+    }
 }
 
 impl<const W: usize, V: Simd> Iterator for Slots<'_, W, V> {
@@ -178,7 +192,7 @@ impl<const W: usize, V: Simd> Iterator for Slots<'_, W, V> {
             self.words_left ^= 1 << word;
             self.run = self.bits.run(word as usize);
         }
-        let slot = self.run.first()?;
+        let slot = self.run.number * 64 + self.run.first()?;
         self.run.slots &= self.run.slots - 1;
         Some(slot)
     }

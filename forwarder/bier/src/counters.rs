@@ -125,10 +125,10 @@ pub enum CounterKey {
 pub(crate) struct CounterId(u32);
 
 /// A pair of counters, for packets and their bytes.
-#[derive(Clone, Copy, Debug, Default)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Account(u32);
 
-/// One frame's account in the high half, and its length in the low.
+/// One frame's length in the high half, and its account in the low.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Tally(u64);
 
@@ -136,15 +136,15 @@ impl Tally {
     /// For a frame of `bytes`.
     #[inline(always)]
     pub fn new(Account(account): Account, bytes: usize) -> Self {
-        Self(u64::from(account) << 32 | u64::from(bytes as u32))
+        Self((bytes as u64) << 32 | u64::from(account))
     }
 
     fn account(self) -> Account {
-        Account((self.0 >> 32) as u32)
+        Account(self.0 as u32)
     }
 
     fn bytes(self) -> usize {
-        self.0 as u32 as usize
+        (self.0 >> 32) as usize
     }
 }
 
@@ -246,16 +246,20 @@ impl Counters {
     #[inline(always)]
     pub fn frames(&self, frames: &[Tally]) {
         // The slice is read once: to the compiler, any count could be a write to `self`.
-        let (counters, Some(first)) = (&self.0[..], frames.first()) else { return };
-        // Most ports have one neighbour, and this sum is a few vector instructions.
-        let (sum, differences) = frames.iter().fold((0, 0), |(sum, differences), frame| {
-            (u64::wrapping_add(sum, frame.0), differences | (frame.0 ^ first.0))
-        });
-        if Tally(differences).account().0 == 0 {
-            add_frames(counters, first.account(), frames.len(), Tally(sum).bytes());
-        } else {
-            frames.iter().for_each(|frame| add_frames(counters, frame.account(), 1, frame.bytes()));
+        let (counters, [first, .., last] | [first @ last]) = (&self.0[..], frames) else { return };
+        // Most ports have one neighbour, and then this sum is a few vector instructions.
+        if first.account() == last.account() {
+            let (bytes, differences) = frames.iter().fold((0, 0), |(bytes, differences), frame| {
+                (bytes + frame.bytes(), differences | (frame.0 ^ first.0))
+            });
+            if differences as u32 == 0 {
+                return add_frames(counters, first.account(), frames.len(), bytes);
+            }
         }
+        let count = |frame: &Tally| add_frames(counters, frame.account(), 1, frame.bytes());
+        let (fours, rest) = frames.as_chunks::<4>();
+        fours.iter().for_each(|four| four.iter().for_each(count));
+        rest.iter().for_each(count);
     }
 
     #[inline(always)]

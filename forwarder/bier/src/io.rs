@@ -2,7 +2,7 @@
 
 use bierd_config::PortIndex;
 
-use crate::{Account, Step};
+use crate::{Account, Notes};
 
 /// A frame in one piece, which nobody else can see.
 pub trait Buffer {
@@ -31,19 +31,25 @@ pub trait Payload: Sized {
     /// Its bytes.
     fn bytes(&self) -> &[u8];
 
-    /// Another reference to the same bytes, unless there are too many.
-    fn share(&mut self) -> Option<Self>;
+    /// Drops its first `count` bytes. False, and no change, if something else points to it.
+    fn trim(&mut self, count: usize) -> bool;
 
     /// The buffer again, unless something else points to it.
     fn into_buffer(self) -> Result<Self::Buffer, Self>;
 }
 
-/// The most frames in one call of [`Io::send_each`] or [`Io::send_each_before`].
-pub const MOST_AT_ONCE: usize = 32;
-
 /// The stale bytes of a new buffer. The longest headers and a short payload fit with so much to
 /// spare that the compiler sees it.
 pub type Room = [u8; 1280];
+
+/// Frames to be written to new buffers. There is at least one.
+pub trait Frames {
+    /// Writes the current one.
+    fn write(&self, room: &mut Room) -> Written;
+
+    /// Moves on from the current one, which has been taken.
+    fn advance(&mut self) -> Then;
+}
 
 /// What has been written to a [`Room`].
 #[derive(Clone, Copy, Debug)]
@@ -54,6 +60,17 @@ pub struct Written {
     pub account: Account,
     /// Its length in bytes.
     pub len: usize,
+}
+
+/// What comes after a frame.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Then {
+    /// Another can be written at once.
+    More,
+    /// Something else, which may need the payload.
+    Pause,
+    /// Nothing: the payload has had its last use.
+    End,
 }
 
 /// Frames for the router itself. Each kind has its own queue, so a flood of one spares the others.
@@ -73,6 +90,8 @@ pub trait Io {
     type Buffer: Buffer;
     /// The same, behind the headers of several copies.
     type Payload: Payload<Buffer = Self::Buffer>;
+    /// Who hears of the decisions.
+    type Notes: Notes;
 
     /// A buffer of `len` stale bytes.
     fn allocate(&mut self, len: usize) -> Option<Self::Buffer>;
@@ -83,21 +102,14 @@ pub trait Io {
     /// Sends a frame, and counts it: in `account`, or as a drop.
     fn send(&mut self, port: PortIndex, account: Account, frame: Self::Buffer);
 
-    /// Sends what `write` makes of each item, and says for how many there was no buffer.
-    fn send_each<T>(&mut self, items: &[T], write: impl Fn(&T, &mut Room) -> Written) -> usize;
+    /// Sends `frames` while there are [`Then::More`]. This may stop sooner, and is
+    /// then called again. False: there was no buffer at all.
+    fn send_frames(&mut self, frames: &mut impl Frames) -> bool;
 
-    /// Likewise, with `payload` behind each.
-    fn send_each_before<T>(
-        &mut self,
-        payload: Self::Payload,
-        items: &[T],
-        write: impl Fn(&T, &mut Room) -> Written,
-    ) -> usize;
+    /// Likewise, with `payload` behind each. It may be taken at the [`Then::End`].
+    fn send_heads(&mut self, payload: &mut Option<Self::Payload>, frames: &mut impl Frames)
+    -> bool;
 
     /// Hands a frame, as it arrived, to the host stack, or counts a drop.
     fn punt(&mut self, port: PortIndex, traffic: HostTraffic, frame: Self::Buffer);
-
-    /// Hears of each decision. Unless this is overridden, the step is never even made.
-    #[inline(always)]
-    fn note(&mut self, _step: impl FnOnce() -> Step) {}
 }

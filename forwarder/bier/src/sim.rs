@@ -1,11 +1,14 @@
 //! The real forwarder on plain vectors: for tests, for traces, and for checking whole domains.
 
+use std::cell::RefCell;
 use std::rc::Rc;
 
 use bierd_config::{Config, MAX_MTU, Mac, PortIndex};
 
 use crate::{Account, Adjacencies, Buffer, CounterKey, Counters, DropReason, Forwarder, Health};
-use crate::{HostTraffic, Io, Payload, PortFacts, Room, Step, Tables, Written};
+use crate::{
+    Frames, HostTraffic, Io, Notes, Payload, PortFacts, Room, Step, Tables, Then, View, Written,
+};
 
 /// All that became of one frame.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
@@ -33,16 +36,13 @@ pub fn run(
     port: PortIndex,
     frame: &[u8],
 ) -> Outcome {
-    let mut forwarder = Forwarder::new(
-        tables,
-        adjacencies,
-        counters,
-        Recorder { counters, outcome: Outcome::default(), in_flight: Vec::new() },
-    );
+    let view = View { tables, adjacencies, counters, notes: RefCell::default() };
     let mut buffer = HeapBuffer::new(frame.len());
     buffer.bytes_mut().copy_from_slice(frame);
-    forwarder.receive(port, [buffer]);
-    forwarder.into_io().outcome
+    let mut sent = Vec::new();
+    let recorder = Recorder { counters, sent: &mut sent, in_flight: Vec::new() };
+    Forwarder::new(&view, recorder).receive(port, [buffer]);
+    Outcome { sent, steps: view.notes.into_inner() }
 }
 
 /// The facts of ports that do not exist: they chain, and make up the MAC addresses that are not set.
@@ -142,8 +142,8 @@ impl Payload for Rc<HeapBuffer> {
         HeapBuffer::bytes(self)
     }
 
-    fn share(&mut self) -> Option<Self> {
-        Some(Self::clone(self))
+    fn trim(&mut self, count: usize) -> bool {
+        Self::get_mut(self).is_some_and(|buffer| buffer.resize_front(count, 0))
     }
 
     fn into_buffer(self) -> Result<HeapBuffer, Self> {
@@ -153,7 +153,7 @@ impl Payload for Rc<HeapBuffer> {
 
 struct Recorder<'a> {
     counters: &'a Counters,
-    outcome: Outcome,
+    sent: &'a mut Vec<(PortIndex, Vec<u8>)>,
     /// Shared payloads stay shared, as they would in a transmit queue.
     in_flight: Vec<Rc<HeapBuffer>>,
 }
@@ -161,19 +161,19 @@ struct Recorder<'a> {
 impl Recorder<'_> {
     fn record(&mut self, port: PortIndex, account: Account, frame: Vec<u8>) {
         self.counters.frame(account, frame.len());
-        self.outcome.sent.push((port, frame));
+        self.sent.push((port, frame));
     }
 
-    fn record_each<T>(
-        &mut self,
-        items: &[T],
-        write: impl Fn(&T, &mut Room) -> Written,
-        tail: &[u8],
-    ) {
-        for item in items {
+    fn record_each(&mut self, frames: &mut impl Frames, tail: &[u8]) {
+        // Few, so that tests see the forwarder interrupted.
+        const AT_ONCE: usize = 5;
+        for _ in 0..AT_ONCE {
             let mut room = [HeapBuffer::STALE; size_of::<Room>()];
-            let Written { port, account, len } = write(item, &mut room);
+            let Written { port, account, len } = frames.write(&mut room);
             self.record(port, account, [&room[..len], tail].concat());
+            if frames.advance() != Then::More {
+                break;
+            }
         }
     }
 }
@@ -181,6 +181,7 @@ impl Recorder<'_> {
 impl Io for Recorder<'_> {
     type Buffer = HeapBuffer;
     type Payload = Rc<HeapBuffer>;
+    type Notes = RefCell<Vec<Step>>;
 
     fn allocate(&mut self, len: usize) -> Option<HeapBuffer> {
         Some(HeapBuffer::new(len))
@@ -192,25 +193,28 @@ impl Io for Recorder<'_> {
         self.record(port, account, frame.bytes().to_vec());
     }
 
-    fn send_each<T>(&mut self, items: &[T], write: impl Fn(&T, &mut Room) -> Written) -> usize {
-        self.record_each(items, write, &[]);
-        0
+    fn send_frames(&mut self, frames: &mut impl Frames) -> bool {
+        self.record_each(frames, &[]);
+        true
     }
 
-    fn send_each_before<T>(
+    fn send_heads(
         &mut self,
-        payload: Rc<HeapBuffer>,
-        items: &[T],
-        write: impl Fn(&T, &mut Room) -> Written,
-    ) -> usize {
-        self.record_each(items, write, payload.bytes());
-        self.in_flight.push(payload);
-        0
+        payload: &mut Option<Rc<HeapBuffer>>,
+        frames: &mut impl Frames,
+    ) -> bool {
+        let Some(payload) = payload else { return false };
+        self.record_each(frames, payload.bytes());
+        self.in_flight.push(Rc::clone(payload));
+        true
     }
 
     fn punt(&mut self, _: PortIndex, _: HostTraffic, _: HeapBuffer) {}
+}
 
-    fn note(&mut self, step: impl FnOnce() -> Step) {
-        self.outcome.steps.push(step());
+impl Notes for RefCell<Vec<Step>> {
+    fn note(&self, step: impl FnOnce() -> Step) {
+        let step = step();
+        self.borrow_mut().push(step);
     }
 }

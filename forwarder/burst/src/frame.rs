@@ -43,8 +43,8 @@ impl Payload for FramePayload {
     }
 
     #[inline(always)]
-    fn share(&mut self) -> Option<Self> {
-        self.0.share().map(Self)
+    fn trim(&mut self, count: usize) -> bool {
+        self.0.trim(count)
     }
 
     #[inline(always)]

@@ -1,12 +1,16 @@
 //! The forwarder's way out, on DPDK.
 
-use bier::{Account, Counters, DropReason, HostTraffic, Io, MOST_AT_ONCE, Room, Written};
+use bier::{Account, Counters, DropReason, Frames, HostTraffic, Io, Tally, Then, Written};
 use bierd_config::PortIndex;
-use dpdk::{Batch, Mbuf, Packet, Stash};
+use dpdk::{Batch, Stash};
 
 use crate::frame::{Frame, FramePayload};
-use crate::outlet::Outlet;
 use crate::{Ports, Supplies};
+
+/// So many frames for a port are sent together. Numbers of frames are ORed to see whether any is as
+/// high, and a deal of buffers on top must fit a backlog.
+const FLUSH_AT: usize = 32;
+const _: () = assert!(FLUSH_AT.is_power_of_two() && FLUSH_AT + Stash::BULK <= Batch::CAPACITY);
 
 pub struct BurstIo<'a> {
     pub supplies: &'a mut Supplies,
@@ -15,38 +19,18 @@ pub struct BurstIo<'a> {
 }
 
 impl BurstIo<'_> {
-    /// The loop that most copies leave by. It calls nothing, so all that it needs stays in registers.
     #[inline(always)]
-    fn send_blanks<T>(
-        &mut self,
-        items: &[T],
-        write: impl Fn(&T, &mut Room) -> Written,
-        mut finish: impl FnMut(Mbuf) -> Packet,
-    ) -> usize {
-        const { assert!(MOST_AT_ONCE <= Stash::BULK) };
-        const { assert!(MOST_AT_ONCE + Outlet::FLUSH_AT <= Batch::CAPACITY) };
-        const { assert!(Outlet::FLUSH_AT.is_power_of_two(), "lengths are ORed to compare them") };
-        let Supplies { stash, outlets, .. } = self.supplies;
-        let outlets = &mut outlets[..];
-        let mut waiting = 0;
-        let unmade = stash.deal(
-            items,
-            #[inline(always)]
-            |item, mut blank| {
-                let Written { port, account, len } = write(item, blank.room());
-                waiting |= outlets[port].push(finish(blank.keep(len)), account);
-            },
-        );
-        if waiting >= Outlet::FLUSH_AT {
-            self.supplies.flush_from(Outlet::FLUSH_AT, self.counters, self.ports);
+    fn flush_if_due(&mut self, waiting: usize) {
+        if waiting >= FLUSH_AT {
+            self.supplies.flush_from(FLUSH_AT, self.counters, self.ports);
         }
-        unmade
     }
 }
 
 impl Io for BurstIo<'_> {
     type Buffer = Frame;
     type Payload = FramePayload;
+    type Notes = ();
 
     #[inline(always)]
     fn allocate(&mut self, len: usize) -> Option<Frame> {
@@ -63,26 +47,53 @@ impl Io for BurstIo<'_> {
 
     #[inline(always)]
     fn send(&mut self, port: PortIndex, account: Account, Frame(frame): Frame) {
-        let outlet = &mut self.supplies.outlets[port];
-        if outlet.push(frame.into(), account) >= Outlet::FLUSH_AT {
-            outlet.flush(port, self.counters, self.ports);
-        }
+        let tally = Tally::new(account, frame.bytes().len());
+        let waiting = self.supplies.backlogs[port].push(frame.into(), tally);
+        self.flush_if_due(waiting);
     }
 
     #[inline(always)]
-    fn send_each<T>(&mut self, items: &[T], write: impl Fn(&T, &mut Room) -> Written) -> usize {
-        self.send_blanks(items, write, Packet::from)
+    fn send_frames(&mut self, frames: &mut impl Frames) -> bool {
+        let Supplies { stash, backlogs, .. } = self.supplies;
+        let (backlogs, mut waiting) = (&mut backlogs[..], 0);
+        let any = stash.deal(
+            #[inline(always)]
+            |mut blank| {
+                let Written { port, account, len } = frames.write(blank.room());
+                waiting |= backlogs[port].push(blank.keep(len).into(), Tally::new(account, len));
+                frames.advance() == Then::More
+            },
+        );
+        self.flush_if_due(waiting);
+        any
     }
 
     #[inline(always)]
-    fn send_each_before<T>(
-        &mut self,
-        FramePayload(payload): FramePayload,
-        items: &[T],
-        write: impl Fn(&T, &mut Room) -> Written,
-    ) -> usize {
-        let Some(mut shares) = payload.split(items.len() as u8) else { return items.len() };
-        self.send_blanks(items, write, |head| shares.behind(head))
+    fn send_heads(&mut self, payload: &mut Option<FramePayload>, frames: &mut impl Frames) -> bool {
+        let Some(FramePayload(tail)) = payload.take() else { return false };
+        let Supplies { stash, backlogs, .. } = self.supplies;
+        let (mut any, mut waiting) = (false, 0);
+        let kept = tail.chain(
+            backlogs,
+            #[inline(always)]
+            |chainer| {
+                let mut latest = Then::Pause;
+                any = stash.deal(
+                    #[inline(always)]
+                    |mut blank| {
+                        let Written { port, account, len } = frames.write(blank.room());
+                        waiting |=
+                            chainer.push(port, blank.keep(len), |size| Tally::new(account, size));
+                        latest = frames.advance();
+                        latest == Then::More
+                    },
+                );
+                latest != Then::End
+            },
+        );
+        *payload = kept.map(FramePayload);
+        self.flush_if_due(waiting);
+        any
     }
 
     fn punt(&mut self, port: PortIndex, traffic: HostTraffic, Frame(frame): Frame) {

@@ -5,15 +5,13 @@
 
 mod frame;
 mod io;
-mod outlet;
 
-use bier::{Adjacencies, Counters, DropReason, Forwarder, HostTraffic, Tables};
+use bier::{Counters, DropReason, Forwarder, HostTraffic, Tally, View};
 use bierd_config::PortIndex;
-use dpdk::{Batch, Mbuf, Pool, Stash};
+use dpdk::{Backlog, Batch, Mbuf, Pool, Stash};
 
 use self::frame::Frame;
 use self::io::BurstIo;
-use self::outlet::Outlet;
 
 /// Where frames go.
 pub trait Ports {
@@ -24,22 +22,11 @@ pub trait Ports {
     fn punt(&mut self, port: PortIndex, traffic: HostTraffic, frame: Mbuf) -> Result<(), Mbuf>;
 }
 
-/// One worker's view of the router, for one round.
-#[derive(Clone, Copy)]
-pub struct View<'a> {
-    /// What is configured.
-    pub tables: &'a Tables,
-    /// What is up.
-    pub adjacencies: &'a Adjacencies,
-    /// The worker's own.
-    pub counters: &'a Counters,
-}
-
 /// What a worker keeps from round to round to send with.
 pub struct Supplies {
     stash: Stash,
     /// For each port.
-    outlets: Box<[Outlet]>,
+    backlogs: Box<[Backlog<Tally>]>,
     /// Buffers on their way back to the pool.
     spent: Batch,
 }
@@ -47,27 +34,27 @@ pub struct Supplies {
 impl Supplies {
     /// For this many ports, with buffers from `pool`.
     pub fn new(pool: Pool, ports: usize) -> Self {
-        let outlets = (0..ports).map(|_| Outlet::new()).collect();
-        Self { stash: Stash::new(pool), outlets, spent: Batch::default() }
+        let backlogs = (0..ports).map(|_| Backlog::default()).collect();
+        Self { stash: Stash::new(pool), backlogs, spent: Batch::default() }
     }
 
     /// Forwards all the frames of `burst`, which came from `port`. Some copies wait for `flush`.
     #[inline(never)]
     pub fn forward(
         &mut self,
-        view: View,
+        view: &View,
         port: PortIndex,
         burst: &mut Batch,
         ports: &mut dyn Ports,
     ) {
-        let View { tables, adjacencies, counters } = view;
+        let View { tables, counters, .. } = *view;
         let room = self.stash.pool().room();
         let frames = burst.take_frames(&mut self.stash, |size| {
             let reason = if size > room { DropReason::MtuExceeded } else { DropReason::NoBuffer };
             tables.count_lost(counters, port, size, reason);
         });
         let io = BurstIo { supplies: self, counters, ports };
-        Forwarder::new(tables, adjacencies, counters, io).receive(port, frames.map(Frame));
+        Forwarder::new(view, io).receive(port, frames.map(Frame));
     }
 
     /// Sends all that waits. It must come before `forward` is given other `counters`.
@@ -81,12 +68,16 @@ impl Supplies {
         self.stash.release();
     }
 
-    /// Flushes each outlet where at least `frames` wait.
+    /// Flushes each port for which at least `frames` wait. What it will not take now is dropped, so
+    /// that it holds up no other.
+    #[cold]
     #[inline(never)]
     fn flush_from(&mut self, frames: usize, counters: &Counters, ports: &mut dyn Ports) {
-        for (port, outlet) in self.outlets.iter_mut().enumerate() {
-            if outlet.waiting() >= frames {
-                outlet.flush(port, counters, ports);
+        for (port, backlog) in self.backlogs.iter_mut().enumerate() {
+            if backlog.waiting() >= frames {
+                let (sent, refused) = backlog.flush(|batch| ports.send(port, batch));
+                counters.frames(sent);
+                counters.dropped(DropReason::TxFull, refused.len());
             }
         }
     }

@@ -1,29 +1,29 @@
 //! The forwarding procedure of RFC 8279, section 6.5, with equal-cost paths and backups.
 
 use super::Forwarder;
-use super::copies::Copies;
 use super::packet::Packet;
-use crate::bits::Bits;
+use super::replica::{Copies, Replica};
+use crate::bits::{Bits, Run};
 use crate::hash::Flow;
 use crate::tables::Kind;
-use crate::tables::bier::{BierTable, Candidate, Choice, Paths, Plan, Target};
+use crate::tables::bier::{BierTable, Candidate, Choice, Entry, Plan, Target};
 use crate::vector::Simd;
-use crate::{DropReason, Io, Standing, Step};
+use crate::wire::Header;
+use crate::{DropReason, Io, Notes, Step, View};
 
 impl<'a, I: Io> Forwarder<'a, I> {
     #[inline(always)]
-    pub(super) fn bier<const W: usize, V: Simd>(
+    pub(super) fn bier<const W: usize, const BARE: bool>(
         &mut self,
         packet: &mut Packet<'a, I>,
-        table: &BierTable,
-        mut bits: Bits<W, V>,
-        copies: &mut Copies<'_, 'a, W>,
+        table: &'a BierTable,
+        mut bits: Bits<W, impl Simd>,
     ) {
-        if let Some(local) = table.local
-            && bits.meets(self.tables.masks.get(local))
+        if let Some(local) = &table.local
+            && bits.meets(local.get())
         {
-            self.note_mask::<W>(local);
-            bits.remove(self.tables.masks.get(local));
+            self.view.note_mask::<W>(local);
+            bits.remove(local.get());
             let nothing_leaves = bits.is_empty() || packet.hops_left == 1;
             self.deliver(packet, nothing_leaves && !packet.more_sets);
             if bits.is_empty() {
@@ -31,136 +31,130 @@ impl<'a, I: Io> Forwarder<'a, I> {
             }
         }
         if packet.hops_left == 1 {
-            return self.count_drop(DropReason::TtlExpired);
+            return self.view.count_drop(DropReason::TtlExpired);
         }
-        self.divide(packet, table.plan(self.adjacencies.all_up), bits, copies);
+        let (view, plan) = (self.view, table.plan(self.view.adjacencies.all_up));
+        let Some((run, entries)) = seek(view, plan, &mut bits) else { return };
+        let header = packet.header;
+        let groups =
+            Groups { view, plan, header, rest: bits, run, entries, flow: None, rerouted: false };
+        self.replicate::<W, BARE>(bits.simd(), packet, groups);
     }
+}
 
-    /// One round for each copy, however many bits are set.
+/// Divides a bitstring among the neighbours: one round for each copy, however many bits are set.
+struct Groups<'a, const W: usize, V, N> {
+    view: &'a View<'a, N>,
+    plan: &'a Plan,
+    header: Header,
+    /// The bits that have not been served.
+    rest: Bits<W, V>,
+    /// The lowest of those, or none, and their entries.
+    run: Run,
+    entries: &'a [Entry; 64],
+    flow: Option<Flow>,
+    /// Whether the packet has been counted as one that takes a backup.
+    rerouted: bool,
+}
+
+impl<const W: usize, V: Simd, N: Notes> Copies<W> for Groups<'_, W, V, N> {
     #[inline(always)]
-    fn divide<const W: usize, V: Simd>(
-        &mut self,
-        packet: &mut Packet<'a, I>,
-        plan: &Plan,
-        mut rest: Bits<W, V>,
-        copies: &mut Copies<'_, 'a, W>,
-    ) {
-        let (entries, masks) = (&plan.entries[..], self.tables.masks.of_length::<W>());
-        let (mut rerouted, mut flow) = (false, None);
-        'bits: while let Some(mut run) = rest.first_run() {
-            while let Some(slot) = run.first() {
-                let Some(entry) = entries.get(slot) else {
-                    self.note_mask::<W>(plan.unrouted);
-                    self.count_drop(DropReason::NoRoute);
-                    break 'bits;
-                };
-                self.note_mask::<W>(entry.mask);
-                let mask = masks.get(entry.mask);
-                let mut bits = rest.and(mask);
-                rest.remove(mask);
-                run.slots &= !entry.in_run;
-                if let Target::Only(hop) = entry.target {
-                    self.add_copy(packet, copies, hop, bits);
-                } else if let Target::Choice(choice) = &entry.target {
-                    let flow = *flow.get_or_insert_with(|| self.flow(packet));
-                    let (server, is_backup) = self.choose(choice, flow);
-                    rerouted |= self.note_backup(is_backup, &bits, mask);
-                    if !server.groups.is_empty() {
-                        rerouted |= self.join_groups(plan, server, flow, &mut rest, &mut bits);
-                        // The search starts again, as they may have bits in this run.
-                        run.slots = 0;
-                    }
-                    self.add_copy(packet, copies, server.hop, bits);
-                } else {
-                    self.count_drop(DropReason::NoRoute);
+    fn next(&mut self) -> Option<Replica<W>> {
+        loop {
+            if self.run.slots == 0 {
+                if self.rest.is_empty() {
+                    return None;
                 }
+                (self.run, self.entries) = seek(self.view, self.plan, &mut self.rest)?;
             }
-            if rest.is_empty() {
-                break;
+            let entry = &self.entries[self.run.slots.trailing_zeros() as usize % 64];
+            self.view.note_mask::<W>(&entry.mask);
+            let bits = self.rest.and(entry.mask.get()).portable();
+            self.rest.remove(entry.mask.get());
+            self.run.slots &= !entry.in_run;
+            if let Target::Only(hop) = entry.target {
+                return Some(Replica { bits, hop }.noted(self.view));
+            } else if let Target::Choice(choice) = &entry.target {
+                return Some(self.choose(choice, bits).noted(self.view));
             }
-        }
-        if rerouted {
-            self.counters.rerouted(Kind::Bier);
+            self.view.count_drop(DropReason::NoRoute);
         }
     }
 
-    /// Moves the other groups that go to `server` from `rest` to `bits`, so that it gets one copy.
-    /// Says whether it is a backup for any of them.
     #[inline(always)]
-    fn join_groups<const W: usize, V: Simd>(
-        &mut self,
-        plan: &Plan,
-        server: &Candidate,
-        flow: Flow,
-        rest: &mut Bits<W, V>,
-        bits: &mut Bits<W, V>,
-    ) -> bool {
-        let mut rerouted = false;
-        for entry in server.groups.iter().map(|&slot| &plan.entries[usize::from(slot)]) {
-            let mask = self.tables.masks.get(entry.mask);
-            if rest.meets(mask)
-                && let Target::Choice(choice) = &entry.target
-                && let (its_server, is_backup) = self.choose(choice, flow)
-                && its_server.hop == server.hop
-            {
-                rerouted |= self.note_backup(is_backup, rest, mask);
-                self.note_mask::<W>(entry.mask);
-                *bits = bits.or(&rest.and(mask).0);
-                rest.remove(mask);
-            }
-        }
-        rerouted
+    fn is_done(&self) -> bool {
+        self.run.slots == 0 && self.rest.is_empty()
     }
+}
 
+impl<const W: usize, V: Simd, N: Notes> Groups<'_, W, V, N> {
     #[inline(always)]
-    fn note_backup<const W: usize, V: Simd>(
-        &mut self,
-        is_backup: bool,
-        rest: &Bits<W, V>,
-        mask: &[u64; W],
-    ) -> bool {
+    fn choose(&mut self, choice: &Choice, bits: Bits<W>) -> Replica<W> {
+        let flow = *self.flow.get_or_insert_with(|| self.view.flow(self.header));
+        let (server, is_backup) = self.view.choose(choice, flow);
+        if !is_backup && server.groups.is_empty() {
+            return Replica { bits, hop: server.hop };
+        }
+        let (more, any_backup) =
+            joined(self.view, self.plan, (server, is_backup), flow, [bits, self.rest.portable()]);
+        if any_backup && !std::mem::replace(&mut self.rerouted, true) {
+            self.view.counters.rerouted(Kind::Bier);
+        }
+        self.rest.remove(&more.0);
+        // The search starts again, as some of those may be in this run.
+        self.run.slots = 0;
+        Replica { bits: self.rest.with(&bits.0).or(&more.0).portable(), hop: server.hop }
+    }
+}
+
+/// The bits of `rest` that go to `server` as `bits` do, so that it gets one copy, and whether it is a
+/// backup for any of them all.
+#[cold]
+#[inline(never)]
+fn joined<const W: usize>(
+    view: &View<impl Notes>,
+    plan: &Plan,
+    (server, is_backup): (&Candidate, bool),
+    flow: Flow,
+    [bits, rest]: [Bits<W>; 2],
+) -> (Bits<W>, bool) {
+    let note_backup = |is_backup, bits: Bits<W>| {
         if is_backup {
-            self.io.note(|| Step::Backup { bits: rest.and(mask).portable().positions() });
+            view.note(|| Step::Backup { bits: bits.positions() });
         }
         is_backup
-    }
-
-    /// The neighbour for one group, and whether it is a backup.
-    #[inline(always)]
-    fn choose<'c>(&self, choice: &'c Choice, flow: Flow) -> (&'c Candidate, bool) {
-        match &choice.primaries.seats[..] {
-            [first, others @ ..] if self.adjacencies.all_up => (
-                flow.choose_from((first.key, first), others.iter().map(|seat| (seat.key, seat))),
-                false,
-            ),
-            _ => self.choose_after_failure(choice, flow),
+    };
+    let (mut more, mut any_backup) = (Bits::EMPTY, note_backup(is_backup, bits));
+    for entry in server.groups.iter().filter_map(|&slot| plan.entry(slot.into())) {
+        let bits = rest.and(entry.mask.get());
+        if !bits.is_empty()
+            && let Target::Choice(choice) = &entry.target
+            && let (its_server, is_backup) = view.choose(choice, flow)
+            && its_server.hop == server.hop
+        {
+            any_backup |= note_backup(is_backup, bits);
+            view.note_mask::<W>(&entry.mask);
+            more = more.or(&bits.0);
         }
     }
+    (more, any_backup)
+}
 
-    #[inline(never)]
-    fn choose_after_failure<'c>(&self, choice: &'c Choice, flow: Flow) -> (&'c Candidate, bool) {
-        let serving = |standing| {
-            let primary = self.among(&choice.primaries, standing, flow).map(|path| (path, false));
-            primary.or_else(|| Some((self.among(&choice.backups, standing, flow)?, true)))
-        };
-        // With no path left, one that is down takes the copy, so that it is counted once.
-        serving(Standing::Up).or_else(|| serving(Standing::Standby)).unwrap_or_else(|| {
-            let paths =
-                if choice.primaries.seats.is_empty() { &choice.backups } else { &choice.primaries };
-            (self.among(paths, Standing::Down, flow).unwrap_or(&paths.seats[0]), false)
-        })
+/// The lowest run of `rest` that has entries. If it passes one that has none, all the bits that have no
+/// route are dropped.
+#[inline(always)]
+fn seek<'a, const W: usize>(
+    view: &View<impl Notes>,
+    plan: &'a Plan,
+    rest: &mut Bits<W, impl Simd>,
+) -> Option<(Run, &'a [Entry; 64])> {
+    let run = rest.first_run()?;
+    if let Some(entries) = plan.run(run.number) {
+        return Some((run, entries));
     }
-
-    /// A spare takes over a vacant seat together with its key, so that it gets the flows of the path
-    /// that failed and no others.
-    #[inline(always)]
-    fn among<'c>(&self, paths: &'c Paths, standing: Standing, flow: Flow) -> Option<&'c Candidate> {
-        let serves = |path: &&Candidate| self.adjacencies.way(path.hop.way).standing >= standing;
-        let mut spares = paths.spares.iter().filter(serves);
-        let occupant = |seat| if serves(&seat) { Some(seat) } else { spares.next() };
-        let occupants = paths.seats.iter().map(occupant);
-        flow.choose(
-            paths.seats.iter().zip(occupants).filter_map(|(seat, path)| Some((seat.key, path?))),
-        )
-    }
+    view.note_mask::<W>(&plan.unrouted);
+    view.count_drop(DropReason::NoRoute);
+    rest.remove(plan.unrouted.get());
+    let run = rest.first_run()?;
+    Some((run, plan.run(run.number)?))
 }

@@ -6,42 +6,53 @@ use crate::{Buffer, Io, Payload};
 pub struct Cargo<I: Io> {
     payload: Option<I::Payload>,
     /// The bytes in front of it that its buffer still has. Most buffers are resized only once.
-    skipped: usize,
-    len: usize,
+    skipped: u32,
+    len: u32,
 }
 
 impl<I: Io> Cargo<I> {
     #[inline(always)]
     pub fn new(buffer: I::Buffer) -> Self {
-        Self { len: buffer.bytes().len(), skipped: 0, payload: Some(Payload::new(buffer)) }
+        Self { len: buffer.bytes().len() as u32, skipped: 0, payload: Some(Payload::new(buffer)) }
     }
 
     #[inline(always)]
     pub fn len(&self) -> usize {
-        self.len
+        self.len as usize
     }
 
     #[inline(always)]
     pub fn bytes(&self) -> &[u8] {
-        let bytes = self.payload.as_ref().and_then(|payload| payload.bytes().get(self.skipped..));
+        let bytes =
+            self.payload.as_ref().and_then(|payload| payload.bytes().get(self.skipped as usize..));
         bytes.unwrap_or_default()
     }
 
     /// Drops the first `count` of its bytes, before any copy is made.
     #[inline(always)]
     pub fn skip(&mut self, count: usize) {
-        self.skipped += count;
-        self.len -= count;
+        self.skipped += count as u32;
+        self.len -= count as u32;
     }
 
-    /// A reference for copies to point to. The `last` user gets our own.
+    /// Drops the first `count` of its bytes and returns them, if it has so many.
     #[inline(always)]
-    pub fn share(&mut self, last: bool) -> Option<I::Payload> {
-        if self.skipped > 0 {
-            let trimmed = self.reuse(0, 0)?;
-            (self.payload, self.skipped) = (Some(Payload::new(trimmed)), 0);
+    pub fn take_front(&mut self, count: usize) -> Option<&[u8]> {
+        let start = self.skipped as usize;
+        let front = self.payload.as_ref()?.bytes().get(start..start + count)?;
+        self.skipped += count as u32;
+        self.len -= count as u32;
+        Some(front)
+    }
+
+    /// What copies point to.
+    #[inline(always)]
+    pub fn for_sharing(&mut self) -> &mut Option<I::Payload> {
+        // Only a payload that has been here before can be shared, and that has nothing to trim.
+        if self.payload.as_mut().is_some_and(|payload| payload.trim(self.skipped as usize)) {
+            self.skipped = 0;
         }
-        if last { self.payload.take() } else { self.payload.as_mut()?.share() }
+        &mut self.payload
     }
 
     /// Gives up the buffer itself, with `front` stale bytes in place of the first `skip`. `None`: it
@@ -50,7 +61,7 @@ impl<I: Io> Cargo<I> {
     pub fn reuse(&mut self, skip: usize, front: usize) -> Option<I::Buffer> {
         self.payload = Some(match self.payload.take()?.into_buffer() {
             Ok(mut buffer) => {
-                if buffer.resize_front(self.skipped + skip, front) {
+                if buffer.resize_front(self.skipped as usize + skip, front) {
                     return Some(buffer);
                 }
                 Payload::new(buffer)

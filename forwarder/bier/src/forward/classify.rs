@@ -4,7 +4,7 @@ use bierd_config::{Encapsulation, PortIndex, Role};
 
 use super::Forwarder;
 use super::cargo::Cargo;
-use super::packet::{Bitstring, Packet, Trip};
+use super::packet::{Packet, Queue, Trip};
 use crate::tables::Table;
 use crate::tables::interfaces::{Entrance, Interface};
 use crate::vector::{Simd, vectorised};
@@ -15,14 +15,25 @@ use crate::{Buffer, DropReason, HostTraffic, Io, Step, Symptom};
 const BFD_PORT: u16 = 3784;
 
 /// A frame, and how far into it we have read.
-pub(super) struct Arrival<'a, B> {
-    pub frame: B,
+pub(super) struct Arrival<'a, 'q, I: Io> {
+    pub frame: I::Buffer,
     pub offset: usize,
     pub interface: &'a Interface,
     pub trip: Trip,
+    /// Where it goes once its table is found. That has room for it.
+    pub queue: &'q mut Queue<'a, I>,
 }
 
-impl<B: Buffer> Arrival<'_, B> {
+impl<'a, I: Io> Arrival<'a, '_, I> {
+    /// It stands at the header that was `Found`.
+    #[inline(always)]
+    fn enter_table(self, Found { table, header, style }: Found<'a>) {
+        let mut payload = Cargo::new(self.frame);
+        payload.skip(self.offset + Header::LEN);
+        let hops_left = header.ttl().into();
+        self.queue.push(Packet::new(table, header, style, hops_left, None, payload, self.trip));
+    }
+
     #[inline(always)]
     pub fn unread(&self) -> &[u8] {
         self.frame.bytes().get(self.offset..).unwrap_or_default()
@@ -48,12 +59,17 @@ impl<'a, I: Io> Forwarder<'a, I> {
     /// Handles frames from one port: whatever becomes of them is sent or counted on return.
     #[inline(always)]
     pub fn receive(&mut self, port: PortIndex, frames: impl IntoIterator<Item = I::Buffer>) {
-        vectorised!(self.tables.vector, 4, |simd| {
-            let (port, mut transit) = (self.tables.port(port), Volume::default());
+        vectorised!(self.view.tables.vector, 4, |simd| {
+            let (port, mut transit) = (self.view.tables.port(port), Volume::default());
+            let mut queue = Queue::new();
             for frame in frames {
-                self.classify(simd, port, frame, &mut transit);
+                if queue.is_full() {
+                    self.empty_queue(&mut queue);
+                }
+                self.classify(simd, port, frame, &mut queue, &mut transit);
             }
-            self.counters.many_frames(port.untagged.received, transit.frames, transit.bytes);
+            self.view.counters.many_frames(port.untagged.received, transit.frames, transit.bytes);
+            self.empty_queue(&mut queue);
         });
     }
 
@@ -63,12 +79,13 @@ impl<'a, I: Io> Forwarder<'a, I> {
         simd: impl Simd,
         port: Entrance<'a>,
         frame: I::Buffer,
+        queue: &mut Queue<'a, I>,
         transit: &mut Volume,
     ) {
         let interface = port.untagged;
         // Untagged transit is most of the traffic, and with these constants it is little code.
         let Some(start) = frame.bytes().first_chunk::<{ ethernet::HEADER + Header::LEN }>() else {
-            return self.any_frame(interface.port, frame);
+            return self.any_frame(interface.port, frame, queue);
         };
         let is_transit = start.first_chunk().is_some_and(|&start| port.is_transit(start));
         let is_ingress = || interface.role == Role::Edge && start[0] & 1 == 1;
@@ -80,42 +97,44 @@ impl<'a, I: Io> Forwarder<'a, I> {
                 self.find_table(header, interface, Encapsulation::Ethernet)
             }
             ethernet::IPV6 if is_transit || is_ingress() => {
-                let arrival = self.arrive(frame, interface, ethernet::HEADER);
+                let arrival = self.arrive(frame, interface, ethernet::HEADER, queue);
                 return self.ipv6(arrival, is_transit);
             }
             ethernet::IPV4 if is_ingress() => {
-                let arrival = self.arrive(frame, interface, ethernet::HEADER);
+                let arrival = self.arrive(frame, interface, ethernet::HEADER, queue);
                 return self.ipv4(arrival, false);
             }
             _ => None,
         };
-        let Some(found) = found else { return self.any_frame(interface.port, frame) };
+        let Some(found) = found else { return self.any_frame(interface.port, frame, queue) };
         transit.frames += 1;
         transit.bytes += frame.bytes().len();
-        self.io.note(|| Step::Received { interface: interface.index });
-        if let Some(frame) = self.pass_on(simd, frame, found) {
-            let trip = Trip::starting_at(interface.index);
-            self.enter_table(Arrival { frame, offset: ethernet::HEADER, interface, trip }, found);
-        }
+        self.view.note(|| Step::Received { interface: interface.index });
+        // No packet may overtake one that is queued.
+        let frame = if queue.is_empty() { self.pass_on(simd, frame, found) } else { Some(frame) };
+        let Some(frame) = frame else { return };
+        let trip = Trip::starting_at(interface.index);
+        Arrival { frame, offset: ethernet::HEADER, interface, trip, queue }.enter_table(found);
     }
 
     #[inline(always)]
-    fn arrive(
+    fn arrive<'q>(
         &mut self,
         frame: I::Buffer,
         interface: &'a Interface,
         offset: usize,
-    ) -> Arrival<'a, I::Buffer> {
-        self.counters.frame(interface.received, frame.bytes().len());
-        self.io.note(|| Step::Received { interface: interface.index });
+        queue: &'q mut Queue<'a, I>,
+    ) -> Arrival<'a, 'q, I> {
+        self.view.counters.frame(interface.received, frame.bytes().len());
+        self.view.note(|| Step::Received { interface: interface.index });
         let trip = Trip::starting_at(interface.index);
-        Arrival { frame, offset, interface, trip }
+        Arrival { frame, offset, interface, trip, queue }
     }
 
     #[inline(never)]
-    fn any_frame(&mut self, port: PortIndex, frame: I::Buffer) {
-        let (interface, carried) = self.tables.link_layer(port, frame.bytes());
-        let arrival = self.arrive(frame, interface, carried.map_or(0, |(_, offset)| offset));
+    fn any_frame(&mut self, port: PortIndex, frame: I::Buffer, queue: &mut Queue<'a, I>) {
+        let (interface, carried) = self.view.tables.link_layer(port, frame.bytes());
+        let arrival = self.arrive(frame, interface, carried.map_or(0, |(_, offset)| offset), queue);
         let ethertype = match carried {
             Ok((ethertype, _)) => ethertype,
             Err(reason) => return self.drop_frame(arrival.frame, reason),
@@ -147,17 +166,17 @@ impl<'a, I: Io> Forwarder<'a, I> {
     }
 
     #[inline(never)]
-    fn ipv4(&mut self, arrival: Arrival<'a, I::Buffer>, to_our_mac: bool) {
+    fn ipv4(&mut self, arrival: Arrival<'a, '_, I>, to_our_mac: bool) {
         self.ip(arrival, Family::V4, to_our_mac);
     }
 
     #[inline(never)]
-    fn ipv6(&mut self, arrival: Arrival<'a, I::Buffer>, to_our_mac: bool) {
+    fn ipv6(&mut self, arrival: Arrival<'a, '_, I>, to_our_mac: bool) {
         self.ip(arrival, Family::V6, to_our_mac);
     }
 
     #[inline(always)]
-    fn ip(&mut self, arrival: Arrival<'a, I::Buffer>, family: Family, to_our_mac: bool) {
+    fn ip(&mut self, arrival: Arrival<'a, '_, I>, family: Family, to_our_mac: bool) {
         let packet = arrival.unread();
         let Some(ip) = Ip::read(family, packet) else {
             let cut_short = packet.is_empty() || Family::of(packet) == Some(family);
@@ -171,7 +190,7 @@ impl<'a, I: Io> Forwarder<'a, I> {
             return self.punt(arrival, traffic);
         } else if at_edge && ip.is_multicast() {
             return self.ingress(arrival, &ip);
-        } else if !(to_our_mac && self.tables.is_to_us(arrival.interface, &ip)) {
+        } else if !(to_our_mac && self.view.tables.is_to_us(arrival.interface, &ip)) {
             if to_our_mac && let Some(traffic) = link_local_traffic(&ip, packet) {
                 return self.punt(arrival, traffic);
             }
@@ -191,12 +210,12 @@ impl<'a, I: Io> Forwarder<'a, I> {
 
     #[inline(always)]
     pub(super) fn is_bier(&self, ip: &Ip) -> bool {
-        ip.family == Family::V6 && ip.protocol == self.tables.config().ipv6_next_header
+        ip.family == Family::V6 && ip.protocol == self.view.tables.config().ipv6_next_header
     }
 
     /// `arrival` stands at the header `ip`, which is to us and announces BIER.
     #[inline(always)]
-    pub(super) fn over_ipv6(&mut self, mut arrival: Arrival<'a, I::Buffer>, ip: &Ip) {
+    pub(super) fn over_ipv6(&mut self, mut arrival: Arrival<'a, '_, I>, ip: &Ip) {
         if arrival.unread().len() < ip.len {
             return self.drop_frame(arrival.frame, DropReason::Truncated);
         }
@@ -204,7 +223,7 @@ impl<'a, I: Io> Forwarder<'a, I> {
         arrival.offset += ip::IPV6_HEADER;
         let header = Header::read(arrival.unread());
         match self.find_table(header, arrival.interface, Encapsulation::Ipv6) {
-            Some(found) => self.enter_table(arrival, found),
+            Some(found) => arrival.enter_table(found),
             None => self.encapsulated(arrival, Encapsulation::Ipv6),
         }
     }
@@ -213,11 +232,11 @@ impl<'a, I: Io> Forwarder<'a, I> {
     #[inline(never)]
     pub(super) fn encapsulated(
         &mut self,
-        mut arrival: Arrival<'a, I::Buffer>,
+        mut arrival: Arrival<'a, '_, I>,
         encapsulation: Encapsulation,
     ) {
         let is_transport = |entry: LabelEntry| {
-            !entry.is_last() && self.tables.local_labels.binary_search(&entry.label()).is_ok()
+            !entry.is_last() && self.view.tables.local_labels.binary_search(&entry.label()).is_ok()
         };
         while encapsulation == Encapsulation::Mpls
             && LabelEntry::read(arrival.unread()).is_some_and(is_transport)
@@ -226,30 +245,12 @@ impl<'a, I: Io> Forwarder<'a, I> {
         }
         let header = Header::read(arrival.unread());
         match self.find_table(header, arrival.interface, encapsulation) {
-            Some(found) => self.enter_table(arrival, found),
+            Some(found) => arrival.enter_table(found),
             None => {
                 let reason = self.diagnose(header, arrival.interface, encapsulation);
                 self.drop_frame(arrival.frame, reason);
             }
         }
-    }
-
-    #[inline(always)]
-    fn enter_table(&mut self, arrival: Arrival<'a, I::Buffer>, found: Found<'a>) {
-        let (Arrival { frame, offset, trip, .. }, Found { table, header, style }) =
-            (arrival, found);
-        let bitstring = Bitstring::InFrame((offset + Header::LEN) as u32);
-        let mut packet = Packet::new(
-            table,
-            header,
-            style,
-            header.ttl().into(),
-            bitstring,
-            Cargo::new(frame),
-            trip,
-        );
-        self.forward(&mut packet);
-        packet.payload.finish(&mut self.io);
     }
 
     #[inline(always)]
@@ -260,7 +261,7 @@ impl<'a, I: Io> Forwarder<'a, I> {
         encapsulation: Encapsulation,
     ) -> Option<Found<'a>> {
         let header = header?;
-        let table = self.tables.table(encapsulation, header.bift_id())?;
+        let table = self.view.tables.table(encapsulation, header.bift_id())?;
         let style = interface.styles[encapsulation as usize];
         if !header.is_sound(encapsulation, style.bsl_code(table.key.bsl)) {
             return None;
@@ -280,7 +281,7 @@ impl<'a, I: Io> Forwarder<'a, I> {
         encapsulation: Encapsulation,
     ) -> DropReason {
         let Some(header) = header else { return DropReason::Truncated };
-        let Some(table) = self.tables.table(encapsulation, header.bift_id()) else {
+        let Some(table) = self.view.tables.table(encapsulation, header.bift_id()) else {
             return DropReason::UnknownBiftId;
         };
         let style = interface.styles[encapsulation as usize];
@@ -298,12 +299,12 @@ impl<'a, I: Io> Forwarder<'a, I> {
         } else {
             (DropReason::BslMismatch, Symptom::BslMismatch)
         };
-        self.counters.symptom(interface.symptoms, symptom);
+        self.view.counters.symptom(interface.symptoms, symptom);
         reason
     }
 
-    fn punt(&mut self, arrival: Arrival<'a, I::Buffer>, traffic: HostTraffic) {
-        self.io.note(|| Step::Punted(traffic));
+    fn punt(&mut self, arrival: Arrival<'a, '_, I>, traffic: HostTraffic) {
+        self.view.note(|| Step::Punted(traffic));
         self.io.punt(arrival.interface.port, traffic, arrival.frame);
     }
 }

@@ -3,7 +3,7 @@
 use bierd_config::{Encapsulation, InterfaceIndex};
 
 use super::classify::Arrival;
-use super::packet::{Bitstring, Packet, Trip};
+use super::packet::{Packet, Queue, Trip};
 use super::{Forwarder, MAX_NESTING};
 use crate::bits::Bits;
 use crate::tables::Entries;
@@ -20,10 +20,10 @@ impl<'a, I: Io> Forwarder<'a, I> {
     /// With `last`, no copy follows, and the payload's own buffer may leave.
     #[inline(never)]
     pub(super) fn deliver(&mut self, packet: &mut Packet<'a, I>, last: bool) {
-        self.io.note(|| Step::Delivered);
+        self.view.note(|| Step::Delivered);
         self.check_sender(packet);
         if let Err(reason) = self.unwrap_payload(packet, last) {
-            self.count_drop(reason);
+            self.view.count_drop(reason);
         }
     }
 
@@ -31,10 +31,10 @@ impl<'a, I: Io> Forwarder<'a, I> {
     #[inline(always)]
     fn check_sender(&self, packet: &Packet<'a, I>) {
         let (table, bfir_id) = (packet.table, packet.header.bfir_id());
-        if let (Entries::Bier(entries), Bitstring::InFrame(_)) = (&table.entries, packet.bitstring)
+        if let (Entries::Bier(entries), None) = (&table.entries, packet.imposed)
             && let Some(fault) = entries.senders.fault(bfir_id)
         {
-            let sightings = self.counters.sightings();
+            let sightings = self.view.counters.sightings();
             sightings.add(fault, packet.trip.entered_by() as u16, table.key.sub_domain, bfir_id);
         }
     }
@@ -68,14 +68,16 @@ impl<'a, I: Io> Forwarder<'a, I> {
         let datagram = &payload[skip..];
         let ip =
             family.and_then(|family| Ip::read(family, datagram)).ok_or(DropReason::BadPayload)?;
-        if skip == 0 && self.is_bier(&ip) && self.tables.is_to_us(self.entered_by(packet.trip), &ip)
+        if skip == 0
+            && self.is_bier(&ip)
+            && self.view.tables.is_to_us(self.entered_by(packet.trip), &ip)
         {
             return self.leave_tunnel(packet, last, |this, inner| this.over_ipv6(inner, &ip));
         }
         if !ip.is_sound(datagram) || !ip.is_multicast() || ip.is_link_local_group() {
             return Err(DropReason::BadPayload);
         }
-        let receivers = receivers(self.tables.egress.for_packet(sender, &ip), packet.trip)?;
+        let receivers = receivers(self.view.tables.egress.for_packet(sender, &ip), packet.trip)?;
         if ip.ttl <= 1 {
             return Err(DropReason::PayloadTtlExpired);
         }
@@ -113,7 +115,7 @@ impl<'a, I: Io> Forwarder<'a, I> {
                 );
             });
         }
-        let receivers = receivers(self.tables.egress.for_frame(sender), packet.trip)?;
+        let receivers = receivers(self.view.tables.egress.for_frame(sender), packet.trip)?;
         let own_header =
             ethernet::HEADER + if ethertype == ethernet::VLAN { ethernet::TAG } else { 0 };
         self.send_to_each(
@@ -142,24 +144,22 @@ impl<'a, I: Io> Forwarder<'a, I> {
         last: bool,
         mut make: impl FnMut(&mut I, &Interface, bool) -> Option<I::Buffer>,
     ) {
-        let mut indices = receivers.slots().peekable();
+        let mut indices = receivers.slots();
         while let Some(index) = indices.next() {
-            let interface = &self.tables.interfaces[index];
-            self.io.note(|| Step::Egress { interface: index });
+            let interface = &self.view.tables.interfaces[index];
+            self.view.note(|| Step::Egress { interface: index });
             if len > interface.mtu {
-                self.count_drop(DropReason::MtuExceeded);
-            } else if let Some(frame) =
-                make(&mut self.io, interface, last && indices.peek().is_none())
-            {
+                self.view.count_drop(DropReason::MtuExceeded);
+            } else if let Some(frame) = make(&mut self.io, interface, last && indices.is_done()) {
                 self.io.send(interface.port, interface.sent, frame);
             } else {
-                self.count_drop(DropReason::NoBuffer);
+                self.view.count_drop(DropReason::NoBuffer);
             }
         }
     }
 
     fn entered_by(&self, trip: Trip) -> &'a Interface {
-        &self.tables.interfaces[trip.entered_by()]
+        &self.view.tables.interfaces[trip.entered_by()]
     }
 
     /// Hands the payload to `receive` as if it had just arrived.
@@ -168,7 +168,7 @@ impl<'a, I: Io> Forwarder<'a, I> {
         &mut self,
         packet: &mut Packet<'a, I>,
         last: bool,
-        receive: impl FnOnce(&mut Self, Arrival<'a, I::Buffer>),
+        receive: impl FnOnce(&mut Self, Arrival<'a, '_, I>),
     ) -> Result<(), DropReason> {
         if packet.trip.tunnels_left_behind() == MAX_NESTING {
             return Err(DropReason::BadPayload);
@@ -176,8 +176,10 @@ impl<'a, I: Io> Forwarder<'a, I> {
         let frame = packet.payload.buffer(&mut self.io, 0, 0, last).ok_or(DropReason::NoBuffer)?;
         let trip = packet.trip.out_of_tunnel();
         let interface = self.entered_by(trip);
-        self.io.note(|| Step::Decapsulated);
-        receive(self, Arrival { frame, offset: 0, interface, trip });
+        self.view.note(|| Step::Decapsulated);
+        let queue = &mut Queue::new();
+        receive(self, Arrival { frame, offset: 0, interface, trip, queue });
+        self.empty_queue(queue);
         Ok(())
     }
 }

@@ -3,7 +3,8 @@
 use super::Forwarder;
 use super::cargo::Cargo;
 use super::classify::Arrival;
-use super::packet::{Bitstring, Packet};
+use super::packet::Packet;
+use crate::mask::Mask;
 use crate::tables::overlay::Imposition;
 use crate::wire::ip::Ip;
 use crate::wire::{Header, LabelEntry, Style, proto};
@@ -12,13 +13,13 @@ use crate::{Buffer, DropReason, Io, Step, Symptom};
 impl<'a, I: Io> Forwarder<'a, I> {
     /// `arrival` stands at the header `ip`, which is to a group, on an edge interface.
     #[inline(always)]
-    pub(super) fn ingress(&mut self, arrival: Arrival<'a, I::Buffer>, ip: &Ip) {
+    pub(super) fn ingress(&mut self, arrival: Arrival<'a, '_, I>, ip: &Ip) {
         let rule = match self.admit(&arrival, ip) {
             Ok(rule) => rule,
             Err(reason) => return self.drop_frame(arrival.frame, reason),
         };
-        self.io.note(|| Step::Imposed { rule: rule.rule as usize });
-        let Arrival { mut frame, offset, interface, trip } = arrival;
+        self.view.note(|| Step::Imposed { rule: rule.rule as usize });
+        let Arrival { mut frame, offset, interface, trip, queue } = arrival;
         frame.truncate(offset + ip.len);
         let (link_layer, datagram) = frame.bytes_mut().split_at_mut(offset);
         if interface.from_kernel {
@@ -43,33 +44,42 @@ impl<'a, I: Io> Forwarder<'a, I> {
 
         let mut payload = Cargo::new(frame);
         payload.skip(offset - label_len);
-        for (index, &(table, bits)) in rule.sets.iter().enumerate() {
-            let table = &self.tables.tables[table as usize];
-            let header = header.with_bsl_code(table.key.bsl.code());
-            let (hops_left, bitstring) = (u16::from(rule.ttl) + 1, Bitstring::Imposed(bits));
-            let mut packet =
-                Packet::new(table, header, Style::PLAIN, hops_left, bitstring, payload, trip);
-            packet.more_sets = index + 1 < rule.sets.len();
-            packet.fragmentable_after = ip.may_fragment().then_some(label_len as u8);
-            self.forward(&mut packet);
+        let fragmentable_after = ip.may_fragment().then_some(label_len as u8);
+        let tables = &self.view.tables.tables;
+        let for_set = |(table, bits): &'a (u32, Mask), payload| {
+            let table = &tables[*table as usize];
+            let (header, hops_left) =
+                (header.with_bsl_code(table.key.bsl.code()), u16::from(rule.ttl) + 1);
+            let packet =
+                Packet::new(table, header, Style::PLAIN, hops_left, Some(bits), payload, trip);
+            Packet { fragmentable_after, ..packet }
+        };
+        let Some((last, others)) = rule.sets.split_last() else {
+            return payload.finish(&mut self.io);
+        };
+        // The sets take turns with the one payload, and so cannot wait in the queue together.
+        for set in others {
+            self.empty_queue(queue);
+            let mut packet = Packet { more_sets: true, ..for_set(set, payload) };
+            self.forward(std::slice::from_mut(&mut packet));
             payload = packet.payload;
         }
-        payload.finish(&mut self.io);
+        queue.push(for_set(last, payload));
     }
 
     #[inline(always)]
-    fn admit(
-        &self,
-        arrival: &Arrival<'a, I::Buffer>,
-        ip: &Ip,
-    ) -> Result<&'a Imposition, DropReason> {
+    fn admit(&self, arrival: &Arrival<'a, '_, I>, ip: &Ip) -> Result<&'a Imposition, DropReason> {
         let interface = arrival.interface;
-        let rule =
-            self.tables.ingress.lookup(interface.index, ip).filter(|_| !ip.is_link_local_group());
+        let rule = self
+            .view
+            .tables
+            .ingress
+            .lookup(interface.index, ip)
+            .filter(|_| !ip.is_link_local_group());
         let rule = rule.ok_or(DropReason::NoFlow)?;
         // Linux passes many datagrams as one and leaves the splitting to a NIC, which veth lacks.
         if interface.from_kernel && ip.len > interface.mtu {
-            self.counters.symptom(interface.symptoms, Symptom::Oversize);
+            self.view.counters.symptom(interface.symptoms, Symptom::Oversize);
             Err(DropReason::MtuExceeded)
         } else if !ip.is_sound(arrival.unread()) {
             Err(DropReason::BadPayload)

@@ -1,12 +1,17 @@
 //! A BIER packet on its way through the router.
 
+use arrayvec::ArrayVec;
 use bierd_config::InterfaceIndex;
 
 use super::cargo::Cargo;
 use crate::Io;
-use crate::masks::MaskId;
+use crate::mask::Mask;
 use crate::tables::Table;
 use crate::wire::{Header, Style};
+
+/// Packets whose tables have been found. Finding those of a whole burst first lets the CPU overlap
+/// their loads, and leaves one call into the code for a length.
+pub type Queue<'a, I> = ArrayVec<Packet<'a, I>, 32>;
 
 pub struct Packet<'a, I: Io> {
     pub table: &'a Table,
@@ -15,7 +20,8 @@ pub struct Packet<'a, I: Io> {
     pub style: Style,
     /// Its TTL on arrival. Copies carry one less, so a packet that starts here has one more.
     pub hops_left: u16,
-    pub bitstring: Bitstring,
+    /// The bitstring of a packet that starts here. Any other has it at the front of its payload.
+    pub imposed: Option<&'a Mask>,
     pub payload: Cargo<I>,
     pub trip: Trip,
     /// Whether another set still needs the payload, so that the last copy must not take it.
@@ -31,7 +37,7 @@ impl<'a, I: Io> Packet<'a, I> {
         header: Header,
         style: Style,
         hops_left: u16,
-        bitstring: Bitstring,
+        imposed: Option<&'a Mask>,
         payload: Cargo<I>,
         trip: Trip,
     ) -> Self {
@@ -40,7 +46,7 @@ impl<'a, I: Io> Packet<'a, I> {
             header,
             style,
             hops_left,
-            bitstring,
+            imposed,
             payload,
             trip,
             more_sets: false,
@@ -55,13 +61,6 @@ impl<'a, I: Io> Packet<'a, I> {
             if style == self.style { self.header } else { self.header.restyled(self.style, style) };
         header.unaddressed(self.hops_left.wrapping_sub(1) as u8)
     }
-}
-
-#[derive(Clone, Copy)]
-pub enum Bitstring {
-    /// At this offset in the payload, which is still the whole frame.
-    InFrame(u32),
-    Imposed(MaskId),
 }
 
 /// What a packet has been through in this router. It is one word, because a word that is read just

@@ -3,6 +3,7 @@
 use super::Forwarder;
 use super::packet::Packet;
 use super::tunnel::MAX_NESTED_TUNNELS;
+use crate::adjacency::Failures;
 use crate::bits::Bits;
 use crate::tables::Kind;
 use crate::tables::te::{Position, Row, TeTable};
@@ -23,22 +24,19 @@ impl<'a, I: Io> Forwarder<'a, I> {
     pub(super) fn reroute<const W: usize, V: Simd>(
         &mut self,
         packet: &mut Packet<'a, I>,
-        table: &'a TeTable,
+        (table, failures): (&'a TeTable, &Failures),
         bits: &Bits<W, V>,
     ) -> Detour<W, V> {
         let mut tunnelled = false;
-        let (after, handled) = self.rounds(table, bits, true, |_, _, _| tunnelled = true);
+        let (after, handled) =
+            self.rounds((table, failures), bits, true, |_, _, _| tunnelled = true);
         if !handled.is_empty() && packet.trip.tunnels_entered() == 0 {
-            self.counters.rerouted(Kind::Te);
+            self.view.counters.rerouted(Kind::Te);
         }
         if tunnelled && packet.hops_left > 1 {
-            self.open_tunnels(packet, table, bits.portable(), after.portable());
+            self.open_tunnels(packet, (table, failures), bits.portable(), after.portable());
         }
-        Detour {
-            bits: after,
-            deliver: handled.meets(self.tables.masks.get(table.local)),
-            tunnelled,
-        }
+        Detour { bits: after, deliver: handled.meets(table.local.get()), tunnelled }
     }
 
     /// The bitstring after all rounds, and the positions that were protected in them. Each row that
@@ -46,23 +44,21 @@ impl<'a, I: Io> Forwarder<'a, I> {
     #[inline(always)]
     fn rounds<const W: usize, V: Simd>(
         &mut self,
-        table: &'a TeTable,
+        (table, failures): (&'a TeTable, &Failures),
         bits: &Bits<W, V>,
         take_notes: bool,
         mut on_tunnel: impl FnMut(&mut Self, &'a Position, &'a Row),
     ) -> (Bits<W, V>, Bits<W, V>) {
-        let masks = self.tables.masks.of_length::<W>();
         let empty = bits.with(&[0; W]);
         let (mut bits, mut handled) = (*bits, empty);
-        let failures = self.adjacencies.failures.of_length::<W>();
-        let mut unchecked = bits.with(failures.get(table.troubled));
+        let mut unchecked = bits.with(failures.troubled.get());
         loop {
             let suspects = bits.and(&unchecked.0);
             if suspects.is_empty() {
                 return (bits, handled);
             }
             unchecked.remove(&suspects.0);
-            let mut failed = suspects.and(failures.get(table.down));
+            let mut failed = suspects.and(failures.down.get());
             let standby = suspects.without(&failed.0);
             if !standby.is_empty() {
                 failed = failed.or(&self.avoidable(table, standby.portable(), bits.portable()).0);
@@ -76,18 +72,18 @@ impl<'a, I: Io> Forwarder<'a, I> {
                 let applies = |row: &&Row| row.applies_to(&bits);
                 for (index, row) in position.rows.iter().enumerate().filter(|(_, row)| applies(row))
                 {
-                    reset = reset.or(masks.get(row.reset));
+                    reset = reset.or(row.reset.get());
                     let same_tunnel =
-                        |other: &Row| (other.tunnel, other.add) == (row.tunnel, row.add);
+                        |other: &Row| (other.tunnel, &other.add) == (row.tunnel, &row.add);
                     if row.tunnel.is_none() {
-                        added = added.or(masks.get(row.add));
+                        added = added.or(row.add.get());
                     } else if !position.rows[..index].iter().filter(applies).any(same_tunnel) {
                         on_tunnel(self, position, row);
                     }
                 }
             }
             if take_notes {
-                self.io.note(|| {
+                self.view.note(|| {
                     let [failed, reset, added] =
                         [failed, reset, added].map(|bits| bits.portable().positions());
                     Step::Rerouted { failed, reset, added }
@@ -106,7 +102,7 @@ impl<'a, I: Io> Forwarder<'a, I> {
         standby: Bits<W>,
         bits: Bits<W>,
     ) -> Bits<W> {
-        let is_up = |&way: &u32| self.adjacencies.way(way).standing == Standing::Up;
+        let is_up = |&way: &u32| self.view.adjacencies.way(way).standing == Standing::Up;
         let mut avoidable = Bits::EMPTY;
         for slot in standby.slots() {
             let mut detours = (table.position_at(slot).rows.iter())
@@ -124,16 +120,15 @@ impl<'a, I: Io> Forwarder<'a, I> {
     fn open_tunnels<const W: usize>(
         &mut self,
         packet: &mut Packet<'a, I>,
-        table: &'a TeTable,
+        (table, failures): (&'a TeTable, &Failures),
         before: Bits<W>,
         after: Bits<W>,
     ) {
         if packet.trip.tunnels_entered() == 0 {
             self.nested_tunnels_left = MAX_NESTED_TUNNELS;
         }
-        let masks = self.tables.masks.of_length::<W>();
-        let rest = after.without(masks.get(table.adjacent));
-        self.rounds(table, &before, false, |this, position, row| {
+        let rest = after.without(table.adjacent.get());
+        self.rounds((table, failures), &before, false, |this, position, row| {
             this.tunnel_around(packet, position, row, &rest);
         });
     }

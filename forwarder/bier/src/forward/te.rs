@@ -1,65 +1,44 @@
 //! The forwarding procedure of RFC 9262, section 4.4.
 
 use super::Forwarder;
-use super::copies::Copies;
 use super::packet::Packet;
-use crate::bits::Bits;
-use crate::hash::Flow;
+use super::replica::{Copies, Replica};
+use crate::bits::{Bits, Slots};
 use crate::tables::te::{Adjacency, Position, TeTable};
 use crate::vector::Simd;
-use crate::{DropReason, Io};
+use crate::wire::Header;
+use crate::{DropReason, Io, Notes, View};
 
 impl<'a, I: Io> Forwarder<'a, I> {
     #[inline(always)]
-    pub(super) fn te<const W: usize, V: Simd>(
+    pub(super) fn te<const W: usize, const BARE: bool>(
         &mut self,
         packet: &mut Packet<'a, I>,
         table: &'a TeTable,
-        mut bits: Bits<W, V>,
-        copies: &mut Copies<'_, 'a, W>,
+        mut bits: Bits<W, impl Simd>,
     ) {
-        let masks = self.tables.masks.of_length::<W>();
         let mut deliver = false;
         let mut tunnelled = false;
-        if !self.adjacencies.all_up {
-            let detour = self.reroute(packet, table, &bits);
+        if let Some(failures) = self.view.adjacencies.failures(table) {
+            let detour = self.reroute(packet, (table, failures), &bits);
             (bits, deliver, tunnelled) = (detour.bits, detour.deliver, detour.tunnelled);
         }
-        deliver |= bits.meets(masks.get(table.local));
-        let todo = bits.and(masks.get(table.outward));
-        let rest = bits.without(masks.get(table.adjacent));
-        self.note_mask::<W>(table.adjacent);
+        deliver |= bits.meets(table.local.get());
+        let todo = bits.and(table.outward.get());
+        let rest = bits.without(table.adjacent.get());
+        self.view.note_mask::<W>(&table.adjacent);
 
         if deliver {
             self.deliver(packet, todo.is_empty() && !packet.more_sets);
         } else if todo.is_empty() && !tunnelled {
-            return self.count_drop(DropReason::NoRoute);
+            return self.view.count_drop(DropReason::NoRoute);
         }
         if packet.hops_left == 1 {
             return self.te_last_hop(table, todo.portable(), tunnelled);
         }
-        for position in todo.slots().map(|slot| table.position_at(slot)) {
-            if let Some(Adjacency { hop, keeps, .. }) = position.sole_hop {
-                self.add_copy(packet, copies, hop, rest.or(masks.get(keeps)));
-                continue;
-            }
-            for &Adjacency { hop, keeps, .. } in self.te_hops(packet, position) {
-                self.add_copy(packet, copies, hop, rest.or(masks.get(keeps)));
-            }
-        }
-    }
-
-    /// The hops of a position that get a copy.
-    #[cold]
-    fn te_hops(&mut self, packet: &Packet<'a, I>, position: &'a Position) -> &'a [Adjacency] {
-        if position.discard {
-            self.count_drop(DropReason::Discard);
-        }
-        if position.chooses {
-            self.te_choice(position, self.flow(packet)).map_or(&[], std::slice::from_ref)
-        } else {
-            &position.hops
-        }
+        let (view, header) = (self.view, packet.header);
+        let adjacencies = Adjacencies { view, table, header, rest, todo: todo.slots(), hops: &[] };
+        self.replicate::<W, BARE>(bits.simd(), packet, adjacencies);
     }
 
     #[cold]
@@ -67,24 +46,64 @@ impl<'a, I: Io> Forwarder<'a, I> {
         let mut for_others = tunnelled;
         for position in todo.slots().map(|slot| table.position_at(slot)) {
             if position.discard {
-                self.count_drop(DropReason::Discard);
+                self.view.count_drop(DropReason::Discard);
             }
             for_others |= !position.hops.is_empty();
         }
         if for_others {
-            self.count_drop(DropReason::TtlExpired);
+            self.view.count_drop(DropReason::TtlExpired);
         }
     }
+}
 
-    /// One of the position's hops that have its best standing, which may be `Down`.
-    pub(super) fn te_choice<'p>(
-        &self,
-        position: &'p Position,
-        flow: Flow,
-    ) -> Option<&'p Adjacency> {
-        let best = self.adjacencies.standing(position);
-        let hops =
-            position.hops.iter().filter(|hop| self.adjacencies.way(hop.hop.way).standing == best);
-        flow.choose(hops.map(|hop| (hop.key, hop)))
+/// Goes through the positions of ours that send or discard.
+struct Adjacencies<'a, 'b, const W: usize, V, N> {
+    view: &'a View<'a, N>,
+    table: &'a TeTable,
+    header: Header,
+    /// The bits that every copy has.
+    rest: Bits<W, V>,
+    todo: Slots<'b, W, V>,
+    /// Those of the latest position that are still due a copy.
+    hops: &'a [Adjacency],
+}
+
+impl<const W: usize, V: Simd, N: Notes> Copies<W> for Adjacencies<'_, '_, W, V, N> {
+    #[inline(always)]
+    fn next(&mut self) -> Option<Replica<W>> {
+        let adjacency = loop {
+            if let Some(adjacency) = self.hops.split_off_first() {
+                break adjacency;
+            }
+            let position = self.table.position_at(self.todo.next()?);
+            if let Some(adjacency) = &position.sole_hop {
+                break adjacency;
+            }
+            self.hops = hops_due(self.view, position, self.header);
+        };
+        let bits = self.rest.or(adjacency.keeps.get()).portable();
+        Some(Replica { bits, hop: adjacency.hop }.noted(self.view))
+    }
+
+    #[inline(always)]
+    fn is_done(&self) -> bool {
+        self.todo.is_done() && self.hops.is_empty()
+    }
+}
+
+#[cold]
+#[inline(never)]
+fn hops_due<'a>(
+    view: &View<impl Notes>,
+    position: &'a Position,
+    header: Header,
+) -> &'a [Adjacency] {
+    if position.discard {
+        view.count_drop(DropReason::Discard);
+    }
+    if position.chooses {
+        view.te_choice(position, view.flow(header)).map_or(&[], std::slice::from_ref)
+    } else {
+        &position.hops
     }
 }

@@ -1,6 +1,6 @@
 //! BIER tables: bits that go the same way are one group, with one mask.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 use bierd_config::{Bsl, Route, SubDomain};
@@ -9,7 +9,7 @@ use super::ways::NextHop;
 use super::{Compiler, Entries, Kind, TableKey};
 use crate::bits::slot_of;
 use crate::hash::{self, PathKey};
-use crate::masks::MaskId;
+use crate::mask::Mask;
 use crate::senders::Senders;
 
 #[derive(Debug)]
@@ -19,7 +19,7 @@ pub struct BierTable {
     /// `None`: there are no backups, and the other plan always serves.
     pub with_backups: Option<Box<Plan>>,
     /// Our own bit, if it is in this set.
-    pub local: Option<MaskId>,
+    pub local: Option<Box<Mask>>,
     pub senders: Senders,
 }
 
@@ -38,18 +38,30 @@ impl BierTable {
 /// A division of all bits into groups.
 #[derive(Debug)]
 pub struct Plan {
-    /// By slot, up to the last that has a route.
-    pub entries: Box<[Entry]>,
+    /// The entries of each [`Run`](crate::bits::Run) of slots that has a route.
+    runs: Box<[Option<Box<[Entry; 64]>>]>,
     /// The bits that have no route and are not ours.
-    pub unrouted: MaskId,
+    pub unrouted: Box<Mask>,
 }
 
-/// What a bit's group does. Each bit has its own copy, so that it is one load away.
+impl Plan {
+    #[inline(always)]
+    pub fn run(&self, number: usize) -> Option<&[Entry; 64]> {
+        self.runs.get(number)?.as_deref()
+    }
+
+    #[inline(always)]
+    pub fn entry(&self, slot: usize) -> Option<&Entry> {
+        Some(&self.run(slot / 64)?[slot % 64])
+    }
+}
+
+/// What a bit's group does. Each bit has its own copy, so that all of it is in one cache line.
 #[derive(Clone, Debug)]
-#[repr(align(32))]
+#[repr(C, align(64))]
 pub struct Entry {
-    pub mask: MaskId,
-    /// The part of the mask that is in this bit's [`Run`](crate::bits::Run).
+    pub mask: Mask,
+    /// The part of the mask that is in this bit's run.
     pub in_run: u64,
     pub target: Target,
 }
@@ -131,7 +143,7 @@ impl Compiler<'_> {
         let table = BierTable {
             while_all_up: plan(true),
             with_backups: has_backups.then(|| Box::new(plan(false))),
-            local: own.map(|position| self.masks.add(bsl, [position])),
+            local: own.map(|position| Box::new(Mask::new(bsl, [position]))),
             senders: Senders::of(sub_domain, bsl),
         };
         self.add_table(key(sub_domain, bsl, si), Entries::Bier(table))
@@ -145,11 +157,11 @@ impl Compiler<'_> {
         groups: Vec<(Servers, Vec<u16>)>,
     ) -> Plan {
         let mut groups_by_route = vec![Vec::new(); routes.len()];
-        let mut routed_slots = 0;
+        let mut routed_runs = BTreeSet::new();
         for (servers, positions) in &groups {
             for &route in servers.primaries.iter().chain(&servers.backups) {
                 groups_by_route[usize::from(route)].push(slot_of(positions[0]) as u16);
-                routed_slots = routed_slots.max(positions[positions.len() - 1].into());
+                routed_runs.extend(positions.iter().map(|&position| slot_of(position) / 64));
             }
         }
         let candidates: Vec<_> = routes
@@ -158,20 +170,24 @@ impl Compiler<'_> {
             .map(|(route, groups)| self.candidate(route, groups))
             .collect();
         let unrouted = groups.iter().filter(|(servers, _)| *servers == Servers::default());
-        let unrouted = self.masks.add(bsl, unrouted.flat_map(|(_, positions)| positions).copied());
-        let mut entries = vec![None; routed_slots];
+        let unrouted = Mask::new(bsl, unrouted.flat_map(|(_, positions)| positions).copied());
+        let mut runs: BTreeMap<_, _> =
+            routed_runs.into_iter().map(|run| (run, vec![None; 64])).collect();
         for (servers, positions) in groups {
             let target = target(&servers, &candidates, limit);
             let slots: Vec<_> = positions.iter().copied().map(slot_of).collect();
-            let mask = self.masks.add(bsl, positions);
+            let mask = Mask::new(bsl, positions);
             for run in slots.chunk_by(|one, other| one / 64 == other / 64) {
+                let Some(entries) = runs.get_mut(&(run[0] / 64)) else { continue };
                 let in_run = run.iter().map(|slot| 1 << (slot % 64)).sum();
-                for &slot in run.iter().filter(|&&slot| slot < routed_slots) {
-                    entries[slot] = Some(Entry { mask, in_run, target: target.clone() });
-                }
+                let entry = Entry { mask: mask.clone(), in_run, target: target.clone() };
+                run.iter().for_each(|slot| entries[slot % 64] = Some(entry.clone()));
             }
         }
-        Plan { entries: entries.into_iter().flatten().collect(), unrouted }
+        let count = runs.last_key_value().map_or(0, |(last, _)| last + 1);
+        let entries =
+            |run| Vec::from_iter(runs.remove(&run)?.into_iter().flatten()).try_into().ok();
+        Plan { runs: (0..count).map(entries).collect(), unrouted: Box::new(unrouted) }
     }
 
     fn candidate(&mut self, route: &Route, groups: Vec<u16>) -> Candidate {

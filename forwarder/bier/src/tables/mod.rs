@@ -21,7 +21,6 @@ use self::overlay::{Egress, Ingress};
 use self::te::TeTable;
 use self::ways::{Ways, WaysBuilder};
 use crate::counters::{CounterId, Layout};
-use crate::masks::{MaskBuilder, Masks};
 use crate::wire::ip::{Family, Ip};
 use crate::{Account, CounterKey, Counters, Vector, hash};
 
@@ -96,9 +95,6 @@ pub struct Tables {
     pub(crate) tables: Vec<Table>,
     pub(crate) ports: Vec<Port>,
     pub(crate) interfaces: Vec<Interface>,
-    pub(crate) masks: Masks,
-    /// Empty masks, for `Adjacencies` to mark the failed BIER-TE positions in.
-    pub(crate) no_failures: Masks,
     pub(crate) ways: Ways,
     pub(crate) ingress: Ingress,
     pub(crate) egress: Egress,
@@ -112,8 +108,6 @@ pub struct Tables {
 struct Compiler<'a> {
     config: &'a Config,
     layout: Layout,
-    masks: MaskBuilder,
-    no_failures: Masks,
     ways: WaysBuilder,
     tables: Vec<Table>,
     by_key: HashMap<TableKey, u32>,
@@ -125,8 +119,6 @@ impl Tables {
         let mut compiler = Compiler {
             config: &config,
             layout: Layout::new(),
-            masks: MaskBuilder::default(),
-            no_failures: Masks::default(),
             ways: WaysBuilder::default(),
             tables: Vec::new(),
             by_key: HashMap::new(),
@@ -136,11 +128,10 @@ impl Tables {
         compiler.bier_tables();
         let ingress = compiler.ingress();
         let ids = ENCAPSULATIONS.map(|encapsulation| compiler.id_space(encapsulation));
-        let Compiler { mut layout, masks, no_failures, ways, tables, .. } = compiler;
+        let Compiler { mut layout, ways, tables, .. } = compiler;
         Self {
             ways: ways.finish(&config, &interfaces, &mut layout),
             ports: interfaces::ports(&config),
-            masks: masks.finish(),
             egress: Egress::compile(&config),
             own_addresses: own_addresses(&config),
             local_labels: local_labels(&config),
@@ -149,7 +140,6 @@ impl Tables {
             ),
             vector: Vector::detect(config.dataplane.vector),
             config,
-            no_failures,
             layout,
             ids,
             tables,

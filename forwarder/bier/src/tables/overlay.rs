@@ -8,7 +8,7 @@ use ipnet::IpNet;
 
 use super::prefix::{PrefixMap, Span};
 use super::{Compiler, number};
-use crate::masks::MaskId;
+use crate::mask::Mask;
 use crate::wire::ip::{Family, Ip};
 
 /// For each interface and address family, the rules by group and then by source.
@@ -30,7 +30,7 @@ pub struct Imposition {
     pub bfir_id: u16,
     pub upstream_label: Option<u32>,
     /// A table and a bitstring for each set.
-    pub sets: Arc<[(u32, MaskId)]>,
+    pub sets: Arc<[(u32, Mask)]>,
 }
 
 impl Ingress {
@@ -94,23 +94,22 @@ impl Compiler<'_> {
         Ingress(rules.into_iter().map(|families| families.map(groups)).collect())
     }
 
-    fn sets(&mut self, rule: &IngressRule) -> Arc<[(u32, MaskId)]> {
+    fn sets(&mut self, rule: &IngressRule) -> Arc<[(u32, Mask)]> {
         match &rule.receivers {
             Receivers::Bier(ids) => self.bier_sets(rule.sub_domain, ids).unwrap_or_default(),
             Receivers::Te { table, bits } => {
-                [(*table as u32, self.masks.add(self.config.te_tables[*table].bsl, bits.iter()))]
-                    .into()
+                [(*table as u32, Mask::new(self.config.te_tables[*table].bsl, bits.iter()))].into()
             }
         }
     }
 
-    fn bier_sets(&mut self, sub_domain: u8, ids: &IdSet) -> Option<Arc<[(u32, MaskId)]>> {
+    fn bier_sets(&mut self, sub_domain: u8, ids: &IdSet) -> Option<Arc<[(u32, Mask)]>> {
         let sub_domain = self.config.sub_domain(sub_domain)?;
         let bsl = sub_domain.bsl?;
         let located: Vec<_> = ids.iter().filter_map(|id| bsl.locate(id)).collect();
         let set = |members: &[(u8, u16)]| {
             let table = self.bier_table(sub_domain, bsl, members[0].0);
-            (table, self.masks.add(bsl, members.iter().map(|&(_, position)| position)))
+            (table, Mask::new(bsl, members.iter().map(|&(_, position)| position)))
         };
         Some(located.chunk_by(|one, other| one.0 == other.0).map(set).collect())
     }

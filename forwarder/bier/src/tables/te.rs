@@ -6,21 +6,19 @@ use super::ways::NextHop;
 use super::{Compiler, Entries, Kind, TableKey};
 use crate::bits::{Bits, slot_of};
 use crate::hash::{self, PathKey};
-use crate::masks::MaskId;
+use crate::mask::Mask;
 use crate::vector::Simd;
 
 #[derive(Debug)]
 pub struct TeTable {
     /// The positions that have an entry.
-    pub adjacent: MaskId,
+    pub adjacent: Mask,
     /// Those with a `local-decap` next hop.
-    pub local: MaskId,
+    pub local: Mask,
     /// Those that send or discard.
-    pub outward: MaskId,
-    /// Where [`Adjacencies`](crate::Adjacencies) keep the protected positions that are not up.
-    pub troubled: MaskId,
-    /// Likewise those of them that are down.
-    pub down: MaskId,
+    pub outward: Mask,
+    /// Its place among the BIER-TE tables.
+    pub index: usize,
     /// Ours in the sub-domain, or 0: the BFIR-id of tunnels that start here.
     pub bfr_id: u16,
     /// Only the slots in `adjacent` have a meaning.
@@ -47,21 +45,21 @@ pub struct Position {
     pub rows: Box<[Row]>,
 }
 
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Debug)]
 pub struct Adjacency {
     pub hop: NextHop,
     pub key: PathKey,
     /// What its copy has set again: the position itself with DNR, or nothing.
-    pub keeps: MaskId,
+    pub keeps: Mask,
 }
 
 #[derive(Debug)]
 pub struct Row {
     /// The slot that the packet must have for the row to apply.
     pub downstream: Option<usize>,
-    pub reset: MaskId,
+    pub reset: Mask,
     /// Of the tunnel's length, where there is one.
-    pub add: MaskId,
+    pub add: Mask,
     /// The table that the tunnel starts in.
     pub tunnel: Option<u32>,
     /// The ways by which the detour leaves.
@@ -87,8 +85,8 @@ impl Compiler<'_> {
                     self.ways.protect(first.hop, self.tables.len(), position.number);
                 }
             }
-            let mut mask = |wanted: fn(&TePosition) -> bool| {
-                self.masks.add(
+            let mask = |wanted: fn(&TePosition) -> bool| {
+                Mask::new(
                     bsl,
                     table.positions.iter().filter(|&item| wanted(item)).map(|item| item.position),
                 )
@@ -101,8 +99,7 @@ impl Compiler<'_> {
                 adjacent: mask(|_| true),
                 local: mask(|item| item.local_decap),
                 outward: mask(|item| item.discard || !item.hops.is_empty()),
-                troubled: self.no_failures.add_empty(bsl),
-                down: self.no_failures.add_empty(bsl),
+                index: self.tables.len(),
                 bfr_id: config
                     .sub_domain(table.sub_domain)
                     .and_then(|sub_domain| sub_domain.bfr_id)
@@ -122,7 +119,7 @@ impl Compiler<'_> {
             number: item.position,
             discard: item.discard,
             chooses: item.hops.len() > 1 && !item.replicate,
-            sole_hop: hops.first().copied().filter(|_| hops.len() == 1 && !item.discard),
+            sole_hop: hops.first().filter(|_| hops.len() == 1 && !item.discard).cloned(),
             hops,
             rows: item.frr.iter().map(|row| self.row(table, row)).collect(),
         }
@@ -132,7 +129,7 @@ impl Compiler<'_> {
         Adjacency {
             hop: self.ways.next_hop(hop.hop, &hop.links),
             key: PathKey::new(hash::of_address(self.config.neighbors[hop.hop.neighbor].address)),
-            keeps: self.masks.add(bsl, hop.dnr.then_some(position)),
+            keeps: Mask::new(bsl, hop.dnr.then_some(position)),
         }
     }
 
@@ -144,10 +141,12 @@ impl Compiler<'_> {
             row.add.iter().filter_map(ours).flat_map(|index| &detour.positions[index].hops);
         Row {
             downstream: row.downstream.map(slot_of),
-            reset: self.masks.add(table.bsl, row.reset.iter()),
-            add: self.masks.add(detour.bsl, row.add.iter()),
+            reset: Mask::new(table.bsl, row.reset.iter()),
+            add: Mask::new(detour.bsl, row.add.iter()),
             tunnel: row.tunnel.map(|index| index as u32),
-            first_ways: first_hops.map(|hop| self.ways.next_hop(hop.hop, &hop.links).way).collect(),
+            first_ways: first_hops
+                .map(|hop| self.ways.next_hop(hop.hop, &hop.links).way())
+                .collect(),
         }
     }
 }

@@ -8,11 +8,29 @@ use super::interfaces::Interface;
 use crate::Account;
 use crate::counters::Layout;
 
-/// A neighbour's table, as the packet path wants it.
+/// A neighbour's table, as the packet path wants it: a way and a BIFT-id, in one register.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct NextHop {
-    pub way: u32,
-    pub bift_id: u32,
+pub struct NextHop(u64);
+
+impl NextHop {
+    fn new(way: u32, bift_id: u32) -> Self {
+        Self(u64::from(bift_id) << 44 | u64::from(way))
+    }
+
+    #[inline(always)]
+    pub fn way(self) -> u32 {
+        self.0 as u32
+    }
+
+    pub fn bift_id(self) -> u32 {
+        (self.0 >> 44) as u32
+    }
+
+    /// The BIFT-id, where a header's first word has it.
+    #[inline(always)]
+    pub fn first_word(self) -> u32 {
+        (self.0 >> 32) as u32
+    }
 }
 
 /// A neighbour, in one encapsulation, over some of its links.
@@ -39,11 +57,11 @@ impl WaysBuilder {
         let next = self.indices.len() as u32;
         let way =
             *self.indices.entry((hop.neighbor, hop.encapsulation, links.to_vec())).or_insert(next);
-        NextHop { way, bift_id: hop.bift_id }
+        NextHop::new(way, hop.bift_id)
     }
 
     pub fn protect(&mut self, first_hop: NextHop, table: usize, position: u16) {
-        self.protected.entry(first_hop.way).or_default().push((table, position));
+        self.protected.entry(first_hop.way()).or_default().push((table, position));
     }
 
     pub fn finish(

@@ -89,7 +89,7 @@ pub enum Operation {
 /// What bitstrings of `W` words need of an instruction set. `W` is a power of two, and at most 64.
 pub trait Simd: Copy {
     /// Calls `work`, which must be `#[inline(always)]`, with these instructions enabled.
-    fn run(self, work: impl FnOnce());
+    fn run<T>(self, work: impl FnOnce() -> T) -> T;
 
     /// Word by word.
     fn combine<const W: usize>(
@@ -112,8 +112,8 @@ pub struct Portable;
 
 impl Simd for Portable {
     #[inline(never)]
-    fn run(self, work: impl FnOnce()) {
-        work();
+    fn run<T>(self, work: impl FnOnce() -> T) -> T {
+        work()
     }
 
     #[inline(always)]

@@ -48,11 +48,11 @@ fn zmm(words: [u64; 8]) -> __m512i {
 
 impl Simd for Avx2 {
     #[inline(always)]
-    fn run(self, work: impl FnOnce()) {
+    fn run<T>(self, work: impl FnOnce() -> T) -> T {
         #[inline(never)]
         #[target_feature(enable = "avx2,bmi1,bmi2,lzcnt,movbe")]
-        fn avx2(work: impl FnOnce()) {
-            work();
+        fn avx2<T>(work: impl FnOnce() -> T) -> T {
+            work()
         }
         // SAFETY: `self` proves the features.
         unsafe { avx2(work) }
@@ -113,11 +113,11 @@ impl Simd for Avx2 {
 
 impl Simd for Avx512 {
     #[inline(always)]
-    fn run(self, work: impl FnOnce()) {
+    fn run<T>(self, work: impl FnOnce() -> T) -> T {
         #[inline(never)]
         #[target_feature(enable = "avx2,bmi1,bmi2,lzcnt,movbe,avx512f,avx512bw,avx512vl")]
-        fn avx512(work: impl FnOnce()) {
-            work();
+        fn avx512<T>(work: impl FnOnce() -> T) -> T {
+            work()
         }
         // SAFETY: `self` proves the features.
         unsafe { avx512(work) }

@@ -56,7 +56,7 @@ impl LabelEntry {
 }
 
 /// How one link writes the header.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Style(u8);
 
 impl Style {
@@ -184,10 +184,10 @@ impl Header {
         out[4..Self::LEN].copy_from_slice(&self.rest.to_be_bytes());
     }
 
-    /// `with_bift_id`, in one instruction, for a header whose BIFT-id is 0.
+    /// For a header whose BIFT-id is 0: with that of `first_word`, which has no other bits set.
     #[inline(always)]
-    pub(crate) fn addressed_to(self, bift_id: u32) -> Self {
-        Self { first: self.first | bift_id << 12, ..self }
+    pub(crate) fn addressed_to(self, first_word: u32) -> Self {
+        Self { first: self.first | first_word, ..self }
     }
 
     /// The header of a copy in the same style, with a BIFT-id of 0.

@@ -4,8 +4,8 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering;
 
 use arc_swap::{ArcSwap, Cache};
-use bier::DropReason;
-use bierd_burst::{Supplies, View};
+use bier::{DropReason, View};
+use bierd_burst::Supplies;
 use dpdk::{Batch, RxQueue};
 
 use super::idle::Pacer;
@@ -62,6 +62,7 @@ impl Worker {
         let counters = snapshot.generation.worker_counters(self.index);
         let state = &self.shared.workers[self.index];
         let (tables, adjacencies) = (&snapshot.generation.tables, &snapshot.adjacencies);
+        let view = View { tables, adjacencies, counters, notes: () };
         let mut sinks = Sinks {
             by_port: &mut self.sinks,
             host_queues: &self.shared.host_queues,
@@ -83,12 +84,7 @@ impl Worker {
                     .dropped(DropReason::WorkerFull, spreader.spread(&mut self.burst, next_header));
             }
             self.shared.tap.receive(snapshot, counters, *port, &mut self.burst, |burst| {
-                self.supplies.forward(
-                    View { tables, adjacencies, counters },
-                    *port,
-                    burst,
-                    &mut sinks,
-                );
+                self.supplies.forward(&view, *port, burst, &mut sinks);
             });
         }
         if moved > 0 {
