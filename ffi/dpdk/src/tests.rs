@@ -19,6 +19,25 @@ fn setup(pool: Pool) -> PortSetup {
     PortSetup { rx_queues: 1, tx_queues: 1, descriptors: 64, mtu: 1500, chains: true, pool }
 }
 
+/// The packets of each head and `payload`, and the payload if it is to be kept.
+fn chained<const N: usize>(
+    stash: &mut Stash,
+    payload: Payload,
+    heads: [&[u8]; N],
+    keep: bool,
+) -> (Option<Payload>, [Packet; N]) {
+    let (mut backlogs, mut packets) = ([Backlog::default()], Vec::new());
+    let payload = payload.chain(&mut backlogs, |chainer| {
+        for head in heads {
+            chainer.push(0, stash.copy(head).unwrap(), |size| size);
+        }
+        keep
+    });
+    let (sizes, _) = backlogs[0].flush(|batch| packets.extend(std::iter::from_fn(|| batch.pop())));
+    assert_eq!(sizes, Vec::from_iter(packets.iter().map(Packet::size)));
+    (payload, packets.try_into().unwrap())
+}
+
 #[test]
 fn a_stash_gives_out_the_whole_pool_and_no_more() {
     let pool = pool();
@@ -47,11 +66,10 @@ fn a_shared_payload_is_freed_by_whoever_is_last() {
     for packets_go_first in [true, false] {
         let pool = pool();
         let mut stash = Stash::new(pool);
-        let mut payload = Payload::new(stash.copy(b"payload").unwrap());
-        let mut shares = payload.share().unwrap().split(3).unwrap();
-        let [one, two] = [b"one ", b"two "].map(|head| shares.behind(stash.copy(head).unwrap()));
-        drop(shares);
-        let payload = payload.into_buffer().unwrap_err();
+        let payload = Payload::new(stash.copy(b"payload").unwrap());
+        let (payload, [one, two]) = chained(&mut stash, payload, [b"one ", b"two "], true);
+        let mut payload = payload.unwrap().into_buffer().unwrap_err();
+        assert!(!payload.trim(1));
         assert_eq!(one.into_frame(&mut stash).unwrap().bytes(), b"one payload");
         assert_eq!(two.size(), 11);
         stash.release();
@@ -69,50 +87,82 @@ fn a_shared_payload_is_freed_by_whoever_is_last() {
 }
 
 #[test]
+fn the_last_head_can_take_over_the_owners_reference() {
+    for shared_before in [false, true] {
+        let pool = pool();
+        let mut stash = Stash::new(pool);
+        let (mut payload, mut earlier) = (Payload::new(stash.copy(b"payload").unwrap()), None);
+        if shared_before {
+            let (kept, packets) = chained(&mut stash, payload, [b"zero"], true);
+            (payload, earlier) = (kept.unwrap(), Some(packets));
+        }
+        let (payload, [one, two]) = chained(&mut stash, payload, [b"one ", b"two "], false);
+        assert!(payload.is_none());
+        stash.release();
+        drop((earlier, one));
+        assert_eq!(pool.in_use(), 2);
+        drop(two);
+        assert_eq!(pool.in_use(), 0);
+    }
+}
+
+#[test]
 fn a_payload_is_its_owners_again_when_its_packets_have_gone() {
     let mut stash = Stash::new(pool());
-    let mut payload = Payload::new(stash.copy(b"payload").unwrap());
-    drop(payload.share().unwrap().split(1).unwrap().behind(stash.copy(b"head").unwrap()));
+    let payload = Payload::new(stash.copy(b"payload").unwrap());
+    let mut payload = chained(&mut stash, payload, [b"head"], true).0.unwrap();
+    assert!(payload.trim(3) && !payload.trim(5));
+    assert_eq!(payload.into_buffer().unwrap().bytes(), b"load");
+}
+
+#[test]
+fn a_payload_is_kept_when_it_gets_no_head_or_could_get_too_many() {
+    let payload = Payload::new(Stash::new(pool()).copy(b"payload").unwrap());
+    let mut backlogs: Vec<_> = (0..512).map(|_| Backlog::<()>::default()).collect();
+    let payload = payload.chain(&mut backlogs, |_| unreachable!()).unwrap();
+    let payload = payload.chain(&mut backlogs[1..], |_| false).unwrap();
     assert_eq!(payload.into_buffer().unwrap().bytes(), b"payload");
 }
 
 #[test]
-fn a_payload_refuses_more_owners_than_dpdk_can_count() {
-    let pool = pool();
-    let mut payload = Payload::new(Stash::new(pool).copy(b"payload").unwrap());
-    let all: Vec<_> = std::iter::from_fn(|| payload.share()?.split(u8::MAX)).take(1000).collect();
-    assert!((1..=i16::MAX as usize / 255).contains(&all.len()));
-    drop((all, payload));
-    assert_eq!(pool.in_use(), 0);
-}
-
-#[test]
-fn a_deal_goes_as_far_as_the_pool_does() {
+fn deals_give_out_the_whole_pool_a_bulk_at_a_time() {
     let pool = pool();
     let (mut stash, mut dealt) = (Stash::new(pool), Vec::new());
-    assert_eq!(stash.deal::<2049, _>(&[0; 5], |_, _| unreachable!()), 5);
-    let numbers: Vec<u8> = (0..120).collect();
-    let mut deal = |numbers| {
-        stash.deal::<2048, _>(numbers, |&number, mut blank| {
-            blank.room()[..2].fill(number);
-            dealt.push(blank.keep(2));
-        })
-    };
-    assert_eq!(Vec::from_iter(numbers.chunks(30).map(&mut deal)), [0, 0, 0, 20]);
+    assert!(!stash.deal::<2049>(|_| unreachable!()));
+    assert!(stash.deal::<2048>(|_| false));
+    let mut counts = Vec::new();
+    while stash.deal::<2048>(|mut blank| {
+        blank.room()[..2].fill(dealt.len() as u8);
+        dealt.push(blank.keep(2));
+        true
+    }) {
+        counts.push(dealt.len());
+    }
+    assert_eq!((&counts[..2], counts.last()), (&[32, 64][..], Some(&100)));
     assert!(dealt.iter().zip(0..).all(|(buffer, number)| buffer.bytes() == [number; 2]));
     drop((dealt, stash));
     assert_eq!(pool.in_use(), 0);
 }
 
 #[test]
+fn a_backlog_frees_what_is_refused_and_returns_the_tags_of_both() {
+    let pool = pool();
+    let (mut stash, mut backlog) = (Stash::new(pool), Backlog::default());
+    let waiting = ['a', 'b', 'c'].map(|tag| backlog.push(stash.copy(&[]).unwrap().into(), tag));
+    assert_eq!(waiting, [1, 2, 3]);
+    assert_eq!(backlog.flush(|batch| drop(batch.pop())), (&['a'][..], &['b', 'c'][..]));
+    stash.release();
+    assert_eq!((backlog.waiting(), pool.in_use()), (0, 0));
+}
+
+#[test]
 fn a_batch_gives_up_whole_frames_and_reports_those_that_no_buffer_holds() {
     let mut stash = Stash::new(pool());
-    let mut shares = Payload::new(stash.copy(&[2; 2000]).unwrap()).split(2).unwrap();
+    let payload = Payload::new(stash.copy(&[2; 2000]).unwrap());
+    let (_, packets) = chained(&mut stash, payload, [&[1; 49], &[1; 48]], false);
     let mut batch = Batch::default();
     batch.push(stash.copy(&[0]).unwrap().into()).unwrap();
-    for head in [&[1; 49][..], &[1; 48]] {
-        batch.push(shares.behind(stash.copy(head).unwrap())).unwrap();
-    }
+    packets.into_iter().for_each(|packet| batch.push(packet).unwrap());
     let mut lost = Vec::new();
     let frames = batch.take_frames(&mut stash, |size| lost.push(size));
     let frames: Vec<_> = frames.map(|frame| frame.bytes().to_vec()).collect();

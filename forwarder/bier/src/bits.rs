@@ -99,12 +99,6 @@ impl<const W: usize, V: Simd> Bits<W, V> {
     }
 
     #[inline(always)]
-    pub fn has(&self, slot: usize) -> bool {
-        let (word, bit) = locate(slot, W);
-        self.0[word] & bit != 0
-    }
-
-    #[inline(always)]
     pub fn is_empty(&self) -> bool {
         self.1.is_zero(&self.0)
     }
@@ -112,6 +106,12 @@ impl<const W: usize, V: Simd> Bits<W, V> {
     #[inline(always)]
     pub fn simd(&self) -> V {
         self.1
+    }
+
+    /// Whether it has all the bits of `mask`.
+    #[inline(always)]
+    pub fn covers(&self, mask: &[u64; W]) -> bool {
+        self.with(mask).without(&self.0).is_empty()
     }
 
     #[inline(always)]
@@ -140,7 +140,9 @@ impl<const W: usize, V: Simd> Bits<W, V> {
     /// The slots that are set, ascending.
     #[inline(always)]
     pub fn slots(&self) -> Slots<'_, W, V> {
-        Slots { bits: self, words_left: self.1.occupied(&self.0), run: Run::default() }
+        // Low positions are the most used, and the first run need not wait for the search.
+        let words_left = self.1.occupied(&self.0) & !(1 << (W - 1));
+        Slots { bits: self, words_left, run: self.run(W - 1) }
     }
 
     #[inline(always)]
@@ -151,7 +153,7 @@ impl<const W: usize, V: Simd> Bits<W, V> {
 
 /// 64 slots of a bitstring. Finding the next slot is on the critical path of a fan-out, and this
 /// keeps it in a general register.
-#[derive(Clone, Copy, Default)]
+#[derive(Clone, Copy)]
 pub struct Run {
     /// Its first slot, over 64.
     pub number: usize,

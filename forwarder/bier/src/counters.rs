@@ -246,9 +246,9 @@ impl Counters {
     #[inline(always)]
     pub fn frames(&self, frames: &[Tally]) {
         // The slice is read once: to the compiler, any count could be a write to `self`.
-        let (counters, [first, .., last] | [first @ last]) = (&self.0[..], frames) else { return };
+        let (counters, Some(first)) = (&self.0[..], frames.first()) else { return };
         // Most ports have one neighbour, and then this sum is a few vector instructions.
-        if first.account() == last.account() {
+        if frames.iter().take(4).all(|frame| frame.account() == first.account()) {
             let (bytes, differences) = frames.iter().fold((0, 0), |(bytes, differences), frame| {
                 (bytes + frame.bytes(), differences | (frame.0 ^ first.0))
             });

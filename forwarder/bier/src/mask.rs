@@ -12,31 +12,35 @@ use crate::vector::Portable;
 pub struct Mask {
     /// Up to BSL 256 the words lie here, in the cache line of whatever has the mask.
     short: [u64; Self::SHORT],
-    /// A thin pointer leaves room for the rest of a table's entry in that line.
-    long: Option<Arc<Box<[u64]>>>,
+    long: Option<Arc<Long>>,
+}
+
+/// Room for any length, in whole cache lines.
+#[derive(Debug, PartialEq, Eq)]
+#[repr(align(64))]
+struct Long([u64; Long::WORDS]);
+
+impl Long {
+    const WORDS: usize = 64;
 }
 
 impl Mask {
     const SHORT: usize = 4;
 
     pub fn new(bsl: Bsl, positions: impl IntoIterator<Item = u16>) -> Self {
-        let mut words = vec![0; bsl.bits() / 64];
+        let (mut words, count) = ([0; Long::WORDS], bsl.bits() / 64);
         for position in positions {
-            let (word, bit) = locate(slot_of(position), words.len());
+            let (word, bit) = locate(slot_of(position), count);
             words[word] |= bit;
         }
-        let mut short = [0; Self::SHORT];
-        match short.get_mut(..words.len()) {
-            Some(short) => short.copy_from_slice(&words),
-            None => return Self { short, long: Some(Arc::new(words.into())) },
-        }
-        Self { short, long: None }
+        let short = std::array::from_fn(|word| words[word]);
+        Self { short, long: (count > Self::SHORT).then(|| Arc::new(Long(words))) }
     }
 
     /// Its words. `W` is their number.
     #[inline(always)]
     pub fn get<const W: usize>(&self) -> &[u64; W] {
-        let long = || self.long.as_ref()?.first_chunk();
+        let long = || self.long.as_ref()?.0.first_chunk();
         self.short.first_chunk().or_else(long).unwrap_or(const { &[0; W] })
     }
 

@@ -6,7 +6,8 @@ use super::replica::{Copies, Replica};
 use crate::bits::{Bits, Run};
 use crate::hash::Flow;
 use crate::tables::Kind;
-use crate::tables::bier::{BierTable, Candidate, Choice, Entry, Plan, Target};
+use crate::tables::bier::{BierTable, Choice, Entry, Plan, Target};
+use crate::tables::ways::NextHop;
 use crate::vector::Simd;
 use crate::wire::Header;
 use crate::{DropReason, Io, Notes, Step, View};
@@ -36,8 +37,9 @@ impl<'a, I: Io> Forwarder<'a, I> {
         let (view, plan) = (self.view, table.plan(self.view.adjacencies.all_up));
         let Some((run, entries)) = seek(view, plan, &mut bits) else { return };
         let header = packet.header;
+        let steady_flow = (plan.has_choices && view.adjacencies.all_up).then(|| view.flow(header));
         let groups =
-            Groups { view, plan, header, rest: bits, run, entries, flow: None, rerouted: false };
+            Groups { view, plan, header, rest: bits, run, entries, steady_flow, rerouted: false };
         self.replicate::<W, BARE>(bits.simd(), packet, groups);
     }
 }
@@ -52,7 +54,8 @@ struct Groups<'a, const W: usize, V, N> {
     /// The lowest of those, or none, and their entries.
     run: Run,
     entries: &'a [Entry; 64],
-    flow: Option<Flow>,
+    /// The packet's flow, if the plan has choices and all is up.
+    steady_flow: Option<Flow>,
     /// Whether the packet has been counted as one that takes a backup.
     rerouted: bool,
 }
@@ -90,34 +93,39 @@ impl<const W: usize, V: Simd, N: Notes> Copies<W> for Groups<'_, W, V, N> {
 impl<const W: usize, V: Simd, N: Notes> Groups<'_, W, V, N> {
     #[inline(always)]
     fn choose(&mut self, choice: &Choice, bits: Bits<W>) -> Replica<W> {
-        let flow = *self.flow.get_or_insert_with(|| self.view.flow(self.header));
-        let (server, is_backup) = self.view.choose(choice, flow);
-        if !is_backup && server.groups.is_empty() {
-            return Replica { bits, hop: server.hop };
+        let chosen = self.steady_flow.and_then(|flow| match choice.exclusive[..] {
+            // The commonest number needs no loop.
+            [one, other] => flow.choose([one, other].into_iter()),
+            ref seats => flow.choose(seats.iter().copied()),
+        });
+        if let Some(hop) = chosen {
+            return Replica { bits, hop };
         }
-        let (more, any_backup) =
-            joined(self.view, self.plan, (server, is_backup), flow, [bits, self.rest.portable()]);
+        let (hop, more, any_backup) =
+            serve(self.view, self.plan, choice, self.header, [bits, self.rest.portable()]);
         if any_backup && !std::mem::replace(&mut self.rerouted, true) {
             self.view.counters.rerouted(Kind::Bier);
         }
         self.rest.remove(&more.0);
         // The search starts again, as some of those may be in this run.
         self.run.slots = 0;
-        Replica { bits: self.rest.with(&bits.0).or(&more.0).portable(), hop: server.hop }
+        Replica { bits: self.rest.with(&bits.0).or(&more.0).portable(), hop }
     }
 }
 
-/// The bits of `rest` that go to `server` as `bits` do, so that it gets one copy, and whether it is a
-/// backup for any of them all.
+/// The hop for `bits`; the bits of `rest` that go there too, so that it gets one copy; and whether it
+/// is a backup for any of them.
 #[cold]
 #[inline(never)]
-fn joined<const W: usize>(
+fn serve<const W: usize>(
     view: &View<impl Notes>,
     plan: &Plan,
-    (server, is_backup): (&Candidate, bool),
-    flow: Flow,
+    choice: &Choice,
+    header: Header,
     [bits, rest]: [Bits<W>; 2],
-) -> (Bits<W>, bool) {
+) -> (NextHop, Bits<W>, bool) {
+    let flow = view.flow(header);
+    let (server, is_backup) = view.choose(choice, flow);
     let note_backup = |is_backup, bits: Bits<W>| {
         if is_backup {
             view.note(|| Step::Backup { bits: bits.positions() });
@@ -137,7 +145,7 @@ fn joined<const W: usize>(
             more = more.or(&bits.0);
         }
     }
-    (more, any_backup)
+    (server.hop, more, any_backup)
 }
 
 /// The lowest run of `rest` that has entries. If it passes one that has none, all the bits that have no

@@ -9,15 +9,10 @@ impl<N: Notes> View<'_, N> {
     /// The neighbour for one group, and whether it is a backup.
     #[inline(always)]
     pub(super) fn choose<'c>(&self, choice: &'c Choice, flow: Flow) -> (&'c Candidate, bool) {
-        match &choice.primaries.seats[..] {
-            [one, other] if self.adjacencies.all_up => {
-                (flow.choose_from((one.key, one), [(other.key, other)].into_iter()), false)
-            }
-            [first, others @ ..] if self.adjacencies.all_up => (
-                flow.choose_from((first.key, first), others.iter().map(|seat| (seat.key, seat))),
-                false,
-            ),
-            _ => self.choose_after_failure(choice, flow),
+        let seats = choice.primaries.seats.iter().map(|seat| (seat.key, seat));
+        match self.adjacencies.all_up.then(|| flow.choose(seats)).flatten() {
+            Some(server) => (server, false),
+            None => self.choose_after_failure(choice, flow),
         }
     }
 

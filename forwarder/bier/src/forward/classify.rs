@@ -6,8 +6,7 @@ use super::Forwarder;
 use super::cargo::Cargo;
 use super::packet::{Packet, Queue, Trip};
 use crate::tables::Table;
-use crate::tables::interfaces::{Entrance, Interface};
-use crate::vector::{Simd, vectorised};
+use crate::tables::interfaces::Interface;
 use crate::wire::ip::{self, Family, Ip};
 use crate::wire::{Header, LabelEntry, Style, ethernet};
 use crate::{Buffer, DropReason, HostTraffic, Io, Step, Symptom};
@@ -24,10 +23,20 @@ pub(super) struct Arrival<'a, 'q, I: Io> {
     pub queue: &'q mut Queue<'a, I>,
 }
 
-impl<'a, I: Io> Arrival<'a, '_, I> {
+impl<'a, 'q, I: Io> Arrival<'a, 'q, I> {
+    #[inline(always)]
+    pub fn new(
+        frame: I::Buffer,
+        offset: usize,
+        interface: &'a Interface,
+        queue: &'q mut Queue<'a, I>,
+    ) -> Self {
+        Self { frame, offset, interface, trip: Trip::starting_at(interface.index), queue }
+    }
+
     /// It stands at the header that was `Found`.
     #[inline(always)]
-    fn enter_table(self, Found { table, header, style }: Found<'a>) {
+    pub fn enter_table(self, Found { table, header, style }: Found<'a>) {
         let mut payload = Cargo::new(self.frame);
         payload.skip(self.offset + Header::LEN);
         let hops_left = header.ttl().into();
@@ -40,13 +49,6 @@ impl<'a, I: Io> Arrival<'a, '_, I> {
     }
 }
 
-/// Frames that are counted together when their burst ends.
-#[derive(Default)]
-struct Volume {
-    frames: usize,
-    bytes: usize,
-}
-
 /// A header that has no fault, as it would be sent in its style, and its table.
 #[derive(Clone, Copy)]
 pub(super) struct Found<'a> {
@@ -56,85 +58,18 @@ pub(super) struct Found<'a> {
 }
 
 impl<'a, I: Io> Forwarder<'a, I> {
-    /// Handles frames from one port: whatever becomes of them is sent or counted on return.
-    #[inline(always)]
-    pub fn receive(&mut self, port: PortIndex, frames: impl IntoIterator<Item = I::Buffer>) {
-        vectorised!(self.view.tables.vector, 4, |simd| {
-            let (port, mut transit) = (self.view.tables.port(port), Volume::default());
-            let mut queue = Queue::new();
-            for frame in frames {
-                if queue.is_full() {
-                    self.empty_queue(&mut queue);
-                }
-                self.classify(simd, port, frame, &mut queue, &mut transit);
-            }
-            self.view.counters.many_frames(port.untagged.received, transit.frames, transit.bytes);
-            self.empty_queue(&mut queue);
-        });
-    }
-
-    #[inline(always)]
-    fn classify(
+    #[inline(never)]
+    pub(super) fn any_frame(
         &mut self,
-        simd: impl Simd,
-        port: Entrance<'a>,
+        port: PortIndex,
         frame: I::Buffer,
         queue: &mut Queue<'a, I>,
-        transit: &mut Volume,
     ) {
-        let interface = port.untagged;
-        // Untagged transit is most of the traffic, and with these constants it is little code.
-        let Some(start) = frame.bytes().first_chunk::<{ ethernet::HEADER + Header::LEN }>() else {
-            return self.any_frame(interface.port, frame, queue);
-        };
-        let is_transit = start.first_chunk().is_some_and(|&start| port.is_transit(start));
-        let is_ingress = || interface.role == Role::Edge && start[0] & 1 == 1;
-        let header = Header::read(&start[ethernet::HEADER..]);
-        let ethertype = [start[ethernet::ADDRESSES], start[ethernet::ADDRESSES + 1]];
-        let found = match u16::from_be_bytes(ethertype) {
-            ethernet::MPLS if is_transit => self.find_table(header, interface, Encapsulation::Mpls),
-            ethernet::BIER if is_transit => {
-                self.find_table(header, interface, Encapsulation::Ethernet)
-            }
-            ethernet::IPV6 if is_transit || is_ingress() => {
-                let arrival = self.arrive(frame, interface, ethernet::HEADER, queue);
-                return self.ipv6(arrival, is_transit);
-            }
-            ethernet::IPV4 if is_ingress() => {
-                let arrival = self.arrive(frame, interface, ethernet::HEADER, queue);
-                return self.ipv4(arrival, false);
-            }
-            _ => None,
-        };
-        let Some(found) = found else { return self.any_frame(interface.port, frame, queue) };
-        transit.frames += 1;
-        transit.bytes += frame.bytes().len();
-        self.view.note(|| Step::Received { interface: interface.index });
-        // No packet may overtake one that is queued.
-        let frame = if queue.is_empty() { self.pass_on(simd, frame, found) } else { Some(frame) };
-        let Some(frame) = frame else { return };
-        let trip = Trip::starting_at(interface.index);
-        Arrival { frame, offset: ethernet::HEADER, interface, trip, queue }.enter_table(found);
-    }
-
-    #[inline(always)]
-    fn arrive<'q>(
-        &mut self,
-        frame: I::Buffer,
-        interface: &'a Interface,
-        offset: usize,
-        queue: &'q mut Queue<'a, I>,
-    ) -> Arrival<'a, 'q, I> {
+        let (interface, carried) = self.view.tables.link_layer(port, frame.bytes());
         self.view.counters.frame(interface.received, frame.bytes().len());
         self.view.note(|| Step::Received { interface: interface.index });
-        let trip = Trip::starting_at(interface.index);
-        Arrival { frame, offset, interface, trip, queue }
-    }
-
-    #[inline(never)]
-    fn any_frame(&mut self, port: PortIndex, frame: I::Buffer, queue: &mut Queue<'a, I>) {
-        let (interface, carried) = self.view.tables.link_layer(port, frame.bytes());
-        let arrival = self.arrive(frame, interface, carried.map_or(0, |(_, offset)| offset), queue);
+        let arrival =
+            Arrival::new(frame, carried.map_or(0, |(_, offset)| offset), interface, queue);
         let ethertype = match carried {
             Ok((ethertype, _)) => ethertype,
             Err(reason) => return self.drop_frame(arrival.frame, reason),
@@ -254,7 +189,7 @@ impl<'a, I: Io> Forwarder<'a, I> {
     }
 
     #[inline(always)]
-    fn find_table(
+    pub(super) fn find_table(
         &self,
         header: Option<Header>,
         interface: &Interface,
@@ -316,7 +251,7 @@ fn arp(packet: &[u8]) -> HostTraffic {
 
 /// These go to groups and to link-local addresses, so the host stack decides whether they are ours.
 #[inline(always)]
-fn neighbor_discovery(ip: &Ip, packet: &[u8]) -> Option<HostTraffic> {
+pub(super) fn neighbor_discovery(ip: &Ip, packet: &[u8]) -> Option<HostTraffic> {
     const SOLICITATION: u8 = 135;
     const ADVERTISEMENT: u8 = 136;
     match (ip.family, ip.protocol, packet.get(ip::IPV6_HEADER)) {

@@ -6,7 +6,7 @@ use super::classify::Arrival;
 use super::packet::Packet;
 use crate::mask::Mask;
 use crate::tables::overlay::Imposition;
-use crate::wire::ip::Ip;
+use crate::wire::ip::{Family, Ip};
 use crate::wire::{Header, LabelEntry, Style, proto};
 use crate::{Buffer, DropReason, Io, Step, Symptom};
 
@@ -23,7 +23,7 @@ impl<'a, I: Io> Forwarder<'a, I> {
         frame.truncate(offset + ip.len);
         let (link_layer, datagram) = frame.bytes_mut().split_at_mut(offset);
         if interface.from_kernel {
-            ip.finish_udp_checksum(datagram);
+            finish_udp_checksum(ip.family, datagram);
         }
         ip.decrement_ttl(datagram);
         let (proto, label_len) = match rule.upstream_label {
@@ -88,5 +88,13 @@ impl<'a, I: Io> Forwarder<'a, I> {
         } else {
             Ok(rule)
         }
+    }
+}
+
+/// It reads the header again, so that its caller need not keep that in memory.
+#[inline(never)]
+fn finish_udp_checksum(family: Family, datagram: &mut [u8]) {
+    if let Some(ip) = Ip::read(family, datagram) {
+        ip.finish_udp_checksum(datagram);
     }
 }

@@ -20,6 +20,7 @@ macro_rules! for_length {
 }
 
 mod bier;
+mod burst;
 mod cargo;
 mod choice;
 mod classify;

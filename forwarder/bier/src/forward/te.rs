@@ -20,7 +20,7 @@ impl<'a, I: Io> Forwarder<'a, I> {
         let mut deliver = false;
         let mut tunnelled = false;
         if let Some(failures) = self.view.adjacencies.failures(table) {
-            let detour = self.reroute(packet, (table, failures), &bits);
+            let detour = self.reroute(packet, table, failures, bits);
             (bits, deliver, tunnelled) = (detour.bits, detour.deliver, detour.tunnelled);
         }
         deliver |= bits.meets(table.local.get());

@@ -42,6 +42,7 @@ pub struct Plan {
     runs: Box<[Option<Box<[Entry; 64]>>]>,
     /// The bits that have no route and are not ours.
     pub unrouted: Box<Mask>,
+    pub has_choices: bool,
 }
 
 impl Plan {
@@ -79,6 +80,9 @@ pub enum Target {
 
 #[derive(Debug)]
 pub struct Choice {
+    /// The primaries' seats again, if none of them serves another group, and else none. While all is
+    /// up, that is all there is to choose from.
+    pub exclusive: Box<[(PathKey, NextHop)]>,
     pub primaries: Paths,
     pub backups: Paths,
 }
@@ -173,8 +177,10 @@ impl Compiler<'_> {
         let unrouted = Mask::new(bsl, unrouted.flat_map(|(_, positions)| positions).copied());
         let mut runs: BTreeMap<_, _> =
             routed_runs.into_iter().map(|run| (run, vec![None; 64])).collect();
+        let mut has_choices = false;
         for (servers, positions) in groups {
             let target = target(&servers, &candidates, limit);
+            has_choices |= matches!(target, Target::Choice(_));
             let slots: Vec<_> = positions.iter().copied().map(slot_of).collect();
             let mask = Mask::new(bsl, positions);
             for run in slots.chunk_by(|one, other| one / 64 == other / 64) {
@@ -187,7 +193,7 @@ impl Compiler<'_> {
         let count = runs.last_key_value().map_or(0, |(last, _)| last + 1);
         let entries =
             |run| Vec::from_iter(runs.remove(&run)?.into_iter().flatten()).try_into().ok();
-        Plan { runs: (0..count).map(entries).collect(), unrouted: Box::new(unrouted) }
+        Plan { runs: (0..count).map(entries).collect(), unrouted: Box::new(unrouted), has_choices }
     }
 
     fn candidate(&mut self, route: &Route, groups: Vec<u16>) -> Candidate {
@@ -249,9 +255,12 @@ fn target(servers: &Servers, candidates: &[Candidate], limit: usize) -> Target {
         (&[only], []) if candidates[usize::from(only)].groups.is_empty() => {
             Target::Only(candidates[usize::from(only)].hop)
         }
-        (primaries, backups) => Target::Choice(Arc::new(Choice {
-            primaries: paths(primaries),
-            backups: paths(backups),
-        })),
+        (primaries, backups) => {
+            let (primaries, backups) = (paths(primaries), paths(backups));
+            let are_exclusive = primaries.seats.iter().all(|seat| seat.groups.is_empty());
+            let seats = primaries.seats.iter().filter(|_| are_exclusive);
+            let exclusive = seats.map(|seat| (seat.key, seat.hop)).collect();
+            Target::Choice(Arc::new(Choice { exclusive, primaries, backups }))
+        }
     }
 }

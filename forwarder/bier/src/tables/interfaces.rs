@@ -52,31 +52,19 @@ pub struct Interface {
     pub symptoms: Symptoms,
 }
 
-/// A port, looked up once for all the frames of a burst.
-#[derive(Clone, Copy, Debug)]
-pub struct Entrance<'a> {
-    pub untagged: &'a Interface,
-    /// The destination of transit frames, in the high six bytes. On an edge port, a low bit spoils it.
-    transit_mac: u64,
-}
-
-impl Entrance<'_> {
-    /// Whether a frame that starts with these bytes is sent to us on a core interface.
+impl Interface {
+    /// Whether a frame is sent to its MAC address.
     #[inline(always)]
-    pub fn is_transit(self, start: [u8; 8]) -> bool {
-        u64::from_le_bytes(start) << 16 == self.transit_mac
+    pub fn is_destination<const LEN: usize>(&self, frame: &[u8; LEN]) -> bool {
+        frame.starts_with(&self.mac.0)
     }
 }
 
 impl Tables {
-    /// The port with this index.
+    /// The interface of a port's frames that have no tag.
     #[inline(always)]
-    pub(crate) fn port(&self, port: PortIndex) -> Entrance<'_> {
-        let untagged = &self.interfaces[self.ports[port].untagged];
-        let [a, b, c, d, e, f] = untagged.mac.0;
-        let transit_mac =
-            u64::from_le_bytes([u8::from(untagged.role != Role::Core), 0, a, b, c, d, e, f]);
-        Entrance { untagged, transit_mac }
+    pub(crate) fn untagged(&self, port: PortIndex) -> &Interface {
+        &self.interfaces[self.ports[port].untagged]
     }
 
     /// The interface that a frame arrived on, and the length of its Ethernet header.
@@ -98,7 +86,7 @@ impl Tables {
         bytes: usize,
         reason: DropReason,
     ) {
-        counters.frame(self.interfaces[self.ports[port].untagged].received, bytes);
+        counters.frame(self.untagged(port).received, bytes);
         counters.dropped(reason, 1);
     }
 

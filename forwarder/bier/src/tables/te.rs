@@ -53,10 +53,12 @@ pub struct Adjacency {
     pub keeps: Mask,
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct Row {
-    /// The slot that the packet must have for the row to apply.
-    pub downstream: Option<usize>,
+    /// Its own position's bit.
+    pub failed: Mask,
+    /// The bit that the packet must have for the row to apply, or none.
+    pub downstream: Mask,
     pub reset: Mask,
     /// Of the tunnel's length, where there is one.
     pub add: Mask,
@@ -69,7 +71,7 @@ pub struct Row {
 impl Row {
     #[inline(always)]
     pub fn applies_to<const W: usize>(&self, bits: &Bits<W, impl Simd>) -> bool {
-        self.downstream.is_none_or(|slot| bits.has(slot))
+        bits.covers(self.downstream.get())
     }
 }
 
@@ -121,7 +123,7 @@ impl Compiler<'_> {
             chooses: item.hops.len() > 1 && !item.replicate,
             sole_hop: hops.first().filter(|_| hops.len() == 1 && !item.discard).cloned(),
             hops,
-            rows: item.frr.iter().map(|row| self.row(table, row)).collect(),
+            rows: item.frr.iter().map(|row| self.row(table, item.position, row)).collect(),
         }
     }
 
@@ -133,14 +135,15 @@ impl Compiler<'_> {
         }
     }
 
-    fn row(&mut self, table: &bierd_config::TeTable, row: &FrrRow) -> Row {
+    fn row(&mut self, table: &bierd_config::TeTable, position: u16, row: &FrrRow) -> Row {
         let detour = row.tunnel.map_or(table, |index| &self.config.te_tables[index]);
         let ours =
             |position| detour.positions.binary_search_by_key(&position, |item| item.position).ok();
         let first_hops =
             row.add.iter().filter_map(ours).flat_map(|index| &detour.positions[index].hops);
         Row {
-            downstream: row.downstream.map(slot_of),
+            failed: Mask::new(table.bsl, [position]),
+            downstream: Mask::new(table.bsl, row.downstream),
             reset: Mask::new(table.bsl, row.reset.iter()),
             add: Mask::new(detour.bsl, row.add.iter()),
             tunnel: row.tunnel.map(|index| index as u32),

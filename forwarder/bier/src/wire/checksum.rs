@@ -23,6 +23,12 @@ pub fn fold(sum: u64) -> u16 {
     quarter + u16::from(carry)
 }
 
+/// Whether `bytes` hold their own valid checksum.
+#[inline(always)]
+pub fn is_sealed(bytes: &[u8]) -> bool {
+    fold(sum(bytes)) == 0xffff
+}
+
 /// Sets the checksum of a whole IPv4 header.
 pub fn seal_ipv4(header: &mut [u8]) {
     header[10..12].fill(0);

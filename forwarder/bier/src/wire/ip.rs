@@ -119,15 +119,14 @@ impl Ip {
     /// Whether its lengths fit `packet`, its checksum is right, and its source is no group.
     #[inline(always)]
     pub fn is_sound(&self, packet: &[u8]) -> bool {
-        let sealed = |header: &[u8]| checksum::fold(checksum::sum(header)) == 0xffff;
         (self.family.header_len()..=self.len).contains(&self.header_len)
             && self.len <= packet.len()
             && !self.is_group(self.source)
             && match (self.family, self.header_len) {
                 (Family::V6, _) => true,
                 // A constant length unrolls the sum.
-                (Family::V4, IPV4_HEADER) => sealed(&packet[..IPV4_HEADER]),
-                (Family::V4, len) => sealed(&packet[..len]),
+                (Family::V4, IPV4_HEADER) => checksum::is_sealed(&packet[..IPV4_HEADER]),
+                (Family::V4, len) => checksum::is_sealed(&packet[..len]),
             }
     }
 
