@@ -11,8 +11,37 @@ use super::packet::Queue;
 use crate::tables::interfaces::Interface;
 use crate::vector::{Simd, vectorised};
 use crate::wire::ip::{self, Family, Ip};
-use crate::wire::{Header, ethernet};
-use crate::{Buffer, Io, Step};
+use crate::wire::{Header, Style, ethernet};
+use crate::{Buffer, Io, Step, Tables};
+
+/// What each frame on a core port is tested against. It is read once, since to the compiler any write
+/// to a frame could change the tables.
+#[derive(Clone, Copy)]
+struct Entrance<'a> {
+    tables: &'a Tables,
+    interface: &'a Interface,
+    mac: u64,
+    styles: [Style; 3],
+}
+
+impl<'a> Entrance<'a> {
+    #[inline(always)]
+    fn new(tables: &'a Tables, interface: &'a Interface) -> Self {
+        let [a, b, c, d, e, f] = interface.mac.0;
+        Self {
+            tables,
+            interface,
+            mac: mac_at_start(&[a, b, c, d, e, f, 0, 0]),
+            styles: interface.styles,
+        }
+    }
+}
+
+/// The first six bytes, as a number that is quick to compare.
+#[inline(always)]
+fn mac_at_start(bytes: &[u8]) -> u64 {
+    bytes.first_chunk().map_or(0, |&start| u64::from_le_bytes(start) << 16)
+}
 
 impl<'a, I: Io> Forwarder<'a, I> {
     /// Handles frames from one port: whatever becomes of them is sent or counted on return.
@@ -21,12 +50,15 @@ impl<'a, I: Io> Forwarder<'a, I> {
         let tables = self.view.tables;
         let interface = tables.untagged(port);
         match interface.role {
-            Role::Core => vectorised!(tables.vector, 4, |simd| self.each(
-                interface,
-                frames,
-                #[inline(always)]
-                |this, frame, queue| this.on_core(simd, interface, frame, queue)
-            )),
+            Role::Core => vectorised!(tables.vector, 4, |simd| {
+                let entrance = Entrance::new(tables, interface);
+                self.each(
+                    interface,
+                    frames,
+                    #[inline(always)]
+                    |this, frame, queue| this.on_core(simd, entrance, frame, queue),
+                )
+            }),
             Role::Edge => vectorised!(tables.vector, 4, |_simd| self.each(
                 interface,
                 frames,
@@ -63,18 +95,20 @@ impl<'a, I: Io> Forwarder<'a, I> {
     fn on_core(
         &mut self,
         simd: impl Simd,
-        interface: &'a Interface,
+        Entrance { tables, interface, mac, styles }: Entrance<'a>,
         mut frame: I::Buffer,
         queue: &mut Queue<'a, I>,
     ) -> Option<I::Buffer> {
         let start = frame.bytes().first_chunk::<{ ethernet::HEADER + Header::LEN }>();
-        let Some(start) = start.filter(|start| interface.is_destination(start)) else {
+        let Some(start) = start.filter(|&start| mac_at_start(start) == mac) else {
             return Some(frame);
         };
         let header = Header::read(&start[ethernet::HEADER..]);
         let found = match ethernet::type_at(start, ethernet::ADDRESSES) {
-            Some(ethernet::MPLS) => self.find_table(header, interface, Encapsulation::Mpls),
-            Some(ethernet::BIER) => self.find_table(header, interface, Encapsulation::Ethernet),
+            Some(ethernet::MPLS) => Found::in_tables(tables, header, Encapsulation::Mpls, styles),
+            Some(ethernet::BIER) => {
+                Found::in_tables(tables, header, Encapsulation::Ethernet, styles)
+            }
             Some(ethernet::IPV6) => {
                 let Some((found, len)) =
                     self.in_ipv6(interface, &frame.bytes()[ethernet::HEADER..])
@@ -103,7 +137,10 @@ impl<'a, I: Io> Forwarder<'a, I> {
         let ip = Ip::read(Family::V6, packet)?;
         let is_for_us = self.is_bier(&ip) && interface.first_ipv6_address == Some(ip.destination);
         let header = Header::read(packet.get(ip::IPV6_HEADER..ip.len).filter(|_| is_for_us)?);
-        Some((self.find_table(header, interface, Encapsulation::Ipv6)?, ip.len))
+        Some((
+            Found::in_tables(self.view.tables, header, Encapsulation::Ipv6, interface.styles)?,
+            ip.len,
+        ))
     }
 
     #[inline(always)]

@@ -9,7 +9,7 @@ use crate::tables::Table;
 use crate::tables::interfaces::Interface;
 use crate::wire::ip::{self, Family, Ip};
 use crate::wire::{Header, LabelEntry, Style, ethernet};
-use crate::{Buffer, DropReason, HostTraffic, Io, Step, Symptom};
+use crate::{Buffer, DropReason, HostTraffic, Io, Step, Symptom, Tables};
 
 const BFD_PORT: u16 = 3784;
 
@@ -55,6 +55,27 @@ pub(super) struct Found<'a> {
     pub table: &'a Table,
     pub header: Header,
     pub style: Style,
+}
+
+impl<'a> Found<'a> {
+    /// `styles` are those of the interface.
+    #[inline(always)]
+    pub fn in_tables(
+        tables: &'a Tables,
+        header: Option<Header>,
+        encapsulation: Encapsulation,
+        styles: [Style; 3],
+    ) -> Option<Self> {
+        let (header, style) = (header?, styles[encapsulation as usize]);
+        let table = tables.table(encapsulation, header.bift_id())?;
+        if !header.is_sound(encapsulation, style.bsl_code(table.key.bsl)) {
+            return None;
+        }
+        // Outside MPLS, some fields are ignored on the way in and fixed on the way out.
+        let is_mpls = encapsulation == Encapsulation::Mpls;
+        let header = if is_mpls { header } else { header.with_fixed_fields(style) };
+        Some(Self { table, header, style })
+    }
 }
 
 impl<'a, I: Io> Forwarder<'a, I> {
@@ -157,7 +178,12 @@ impl<'a, I: Io> Forwarder<'a, I> {
         arrival.frame.truncate(arrival.offset + ip.len);
         arrival.offset += ip::IPV6_HEADER;
         let header = Header::read(arrival.unread());
-        match self.find_table(header, arrival.interface, Encapsulation::Ipv6) {
+        match Found::in_tables(
+            self.view.tables,
+            header,
+            Encapsulation::Ipv6,
+            arrival.interface.styles,
+        ) {
             Some(found) => arrival.enter_table(found),
             None => self.encapsulated(arrival, Encapsulation::Ipv6),
         }
@@ -179,32 +205,13 @@ impl<'a, I: Io> Forwarder<'a, I> {
             arrival.offset += LabelEntry::LEN;
         }
         let header = Header::read(arrival.unread());
-        match self.find_table(header, arrival.interface, encapsulation) {
+        match Found::in_tables(self.view.tables, header, encapsulation, arrival.interface.styles) {
             Some(found) => arrival.enter_table(found),
             None => {
                 let reason = self.diagnose(header, arrival.interface, encapsulation);
                 self.drop_frame(arrival.frame, reason);
             }
         }
-    }
-
-    #[inline(always)]
-    pub(super) fn find_table(
-        &self,
-        header: Option<Header>,
-        interface: &Interface,
-        encapsulation: Encapsulation,
-    ) -> Option<Found<'a>> {
-        let header = header?;
-        let table = self.view.tables.table(encapsulation, header.bift_id())?;
-        let style = interface.styles[encapsulation as usize];
-        if !header.is_sound(encapsulation, style.bsl_code(table.key.bsl)) {
-            return None;
-        }
-        // Outside MPLS, some fields are ignored on the way in and fixed on the way out.
-        let is_mpls = encapsulation == Encapsulation::Mpls;
-        let header = if is_mpls { header } else { header.with_fixed_fields(style) };
-        Some(Found { table, header, style })
     }
 
     /// Names the first fault of a header that has one.

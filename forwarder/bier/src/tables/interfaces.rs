@@ -52,14 +52,6 @@ pub struct Interface {
     pub symptoms: Symptoms,
 }
 
-impl Interface {
-    /// Whether a frame is sent to its MAC address.
-    #[inline(always)]
-    pub fn is_destination<const LEN: usize>(&self, frame: &[u8; LEN]) -> bool {
-        frame.starts_with(&self.mac.0)
-    }
-}
-
 impl Tables {
     /// The interface of a port's frames that have no tag.
     #[inline(always)]

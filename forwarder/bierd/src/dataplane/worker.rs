@@ -13,6 +13,10 @@ use super::inlet::{Inlet, Source};
 use super::shared::{Shared, Snapshot};
 use super::sink::{Relay, Sink, Sinks};
 
+/// A busy queue is read so many times in one round. Its copies then leave in full bursts, and the
+/// quiet queues are asked less often.
+const BURSTS_IN_A_ROW: usize = 4;
+
 pub struct Worker {
     pub(super) index: usize,
     pub(super) shared: Arc<Shared>,
@@ -55,7 +59,7 @@ impl Worker {
         self.relay();
     }
 
-    /// Takes one burst from each queue and sends all that comes of it. Returns the frames moved.
+    /// Takes what has arrived in each queue and sends all that comes of it. Returns the frames moved.
     pub fn round(&mut self) -> usize {
         let mut moved = self.relay();
         let snapshot = self.snapshot.load();
@@ -69,23 +73,32 @@ impl Worker {
             punted: &mut self.punted,
         };
         for Inlet { port, source } in &mut self.inlets {
-            let received = match source {
-                Source::Queue(queue) | Source::Spread(queue, _) => queue.receive(&mut self.burst),
-                Source::Share(ring) => ring.dequeue(&mut self.burst),
-            };
-            if received == 0 {
-                continue;
+            for _ in 0..BURSTS_IN_A_ROW {
+                let received = match source {
+                    Source::Queue(queue) | Source::Spread(queue, _) => {
+                        queue.receive(&mut self.burst)
+                    }
+                    Source::Share(ring) => ring.dequeue(&mut self.burst),
+                };
+                if received == 0 {
+                    break;
+                }
+                moved += received;
+                state.full_bursts[*port].add(u64::from(received >= RxQueue::BURST));
+                if let Source::Spread(_, spreader) = source {
+                    let next_header = tables.config().ipv6_next_header;
+                    counters.dropped(
+                        DropReason::WorkerFull,
+                        spreader.spread(&mut self.burst, next_header),
+                    );
+                }
+                self.shared.tap.receive(snapshot, counters, *port, &mut self.burst, |burst| {
+                    self.supplies.forward(&view, *port, burst, &mut sinks);
+                });
+                if received < RxQueue::BURST {
+                    break;
+                }
             }
-            moved += received;
-            state.full_bursts[*port].add(u64::from(received >= RxQueue::BURST));
-            if let Source::Spread(_, spreader) = source {
-                let next_header = tables.config().ipv6_next_header;
-                counters
-                    .dropped(DropReason::WorkerFull, spreader.spread(&mut self.burst, next_header));
-            }
-            self.shared.tap.receive(snapshot, counters, *port, &mut self.burst, |burst| {
-                self.supplies.forward(&view, *port, burst, &mut sinks);
-            });
         }
         if moved > 0 {
             // Nothing waits for the next round, whose snapshot may have other counters.
