@@ -1,5 +1,6 @@
 //! One payload behind many headers.
 
+use std::hint::cold_path;
 use std::mem::ManuallyDrop;
 use std::sync::atomic::{AtomicU16, Ordering};
 
@@ -60,6 +61,7 @@ impl Payload {
         let owners = unsafe { owners(raw) }.load(Ordering::Acquire);
         // DPDK adds to the count as a signed number.
         if usize::from(owners) + backlogs.len() * Batch::CAPACITY > i16::MAX as usize {
+            cold_path();
             return Some(self);
         }
         let mut chainer =

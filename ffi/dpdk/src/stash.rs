@@ -1,5 +1,6 @@
 //! One thread's supply of buffers, taken from a pool in bulk.
 
+use std::hint::cold_path;
 use std::mem::MaybeUninit;
 
 use dpdk_sys as sys;
@@ -51,6 +52,7 @@ impl Stash {
     #[inline(always)]
     pub fn deal<const ROOM: usize>(&mut self, mut each: impl FnMut(Blank<ROOM>) -> bool) -> bool {
         if ROOM > self.pool.room() || (self.len < Self::BULK && !self.refill()) {
+            cold_path();
             return false;
         }
         // It is emptied first, so that a panic leaks buffers and frees none twice.
@@ -58,7 +60,8 @@ impl Stash {
         let kept = len.saturating_sub(Self::BULK);
         // SAFETY: `len` is inside the array.
         let mut spare = unsafe { self.spare.get_unchecked(kept..len) }.iter();
-        while let Some(fresh) = spare.next_back() {
+        loop {
+            let Some(fresh) = spare.next_back() else { break cold_path() };
             // SAFETY: each slot is filled, has been given up, and comes up once.
             if !each(Blank(unsafe { Packet::from_raw(fresh.assume_init()) })) {
                 break;

@@ -1,5 +1,7 @@
 //! The forwarding procedure of RFC 8279, section 6.5, with equal-cost paths and backups.
 
+use std::hint::cold_path;
+
 use super::Forwarder;
 use super::packet::Packet;
 use super::replica::{Copies, Replica};
@@ -62,25 +64,37 @@ struct Groups<'a, const W: usize, V, N> {
 
 impl<const W: usize, V: Simd, N: Notes> Copies<W> for Groups<'_, W, V, N> {
     #[inline(always)]
-    fn next(&mut self) -> Option<Replica<W>> {
+    fn next<const ANY: bool>(&mut self) -> Option<Replica<W>> {
         loop {
             if self.run.slots == 0 {
+                // It is not rare, but so marked it leaves the registers to the loop over a run.
+                cold_path();
                 if self.rest.is_empty() {
                     return None;
                 }
-                (self.run, self.entries) = seek(self.view, self.plan, &mut self.rest)?;
+                (self.run, self.entries) = if ANY {
+                    seek(self.view, self.plan, &mut self.rest)?
+                } else {
+                    first_run(self.plan, &self.rest)?
+                };
             }
             let entry = &self.entries[self.run.slots.trailing_zeros() as usize % 64];
+            let hop = self.steady_hop(&entry.target);
+            if hop.is_none() && !ANY {
+                cold_path();
+                return None;
+            }
             self.view.note_mask::<W>(&entry.mask);
             let bits = self.rest.and(entry.mask.get()).portable();
             self.rest.remove(entry.mask.get());
             self.run.slots &= !entry.in_run;
-            if let Target::Only(hop) = entry.target {
-                return Some(Replica { bits, hop }.noted(self.view));
-            } else if let Target::Choice(choice) = &entry.target {
-                return Some(self.choose(choice, bits).noted(self.view));
+            match (hop, &entry.target) {
+                (Some(hop), _) => return Some(Replica { bits, hop }.noted(self.view)),
+                (None, Target::Choice(choice)) => {
+                    return Some(self.choose(choice, bits).noted(self.view));
+                }
+                (None, _) => self.view.count_drop(DropReason::NoRoute),
             }
-            self.view.count_drop(DropReason::NoRoute);
         }
     }
 
@@ -91,16 +105,22 @@ impl<const W: usize, V: Simd, N: Notes> Copies<W> for Groups<'_, W, V, N> {
 }
 
 impl<const W: usize, V: Simd, N: Notes> Groups<'_, W, V, N> {
+    /// A group's hop, if it has that to itself and takes no backup.
     #[inline(always)]
-    fn choose(&mut self, choice: &Choice, bits: Bits<W>) -> Replica<W> {
-        let chosen = self.steady_flow.and_then(|flow| match choice.exclusive[..] {
+    fn steady_hop(&self, target: &Target) -> Option<NextHop> {
+        if let &Target::Only(hop) = target {
+            return Some(hop);
+        }
+        let (Target::Choice(choice), Some(flow)) = (target, self.steady_flow) else { return None };
+        match choice.exclusive[..] {
             // The commonest number needs no loop.
             [one, other] => flow.choose([one, other].into_iter()),
             ref seats => flow.choose(seats.iter().copied()),
-        });
-        if let Some(hop) = chosen {
-            return Replica { bits, hop };
         }
+    }
+
+    #[inline(always)]
+    fn choose(&mut self, choice: &Choice, bits: Bits<W>) -> Replica<W> {
         let (hop, more, any_backup) =
             serve(self.view, self.plan, choice, self.header, [bits, self.rest.portable()]);
         if any_backup && !std::mem::replace(&mut self.rerouted, true) {
@@ -115,7 +135,6 @@ impl<const W: usize, V: Simd, N: Notes> Groups<'_, W, V, N> {
 
 /// The hop for `bits`; the bits of `rest` that go there too, so that it gets one copy; and whether it
 /// is a backup for any of them.
-#[cold]
 #[inline(never)]
 fn serve<const W: usize>(
     view: &View<impl Notes>,
@@ -156,13 +175,22 @@ fn seek<'a, const W: usize>(
     plan: &'a Plan,
     rest: &mut Bits<W, impl Simd>,
 ) -> Option<(Run, &'a [Entry; 64])> {
-    let run = rest.first_run()?;
-    if let Some(entries) = plan.run(run.number) {
-        return Some((run, entries));
+    let first = first_run(plan, rest);
+    if first.is_some() || rest.is_empty() {
+        return first;
     }
     view.note_mask::<W>(&plan.unrouted);
     view.count_drop(DropReason::NoRoute);
     rest.remove(plan.unrouted.get());
-    let run = rest.first_run()?;
+    first_run(plan, rest)
+}
+
+/// The lowest run of `bits`, if it has entries.
+#[inline(always)]
+fn first_run<'a, const W: usize>(
+    plan: &'a Plan,
+    bits: &Bits<W, impl Simd>,
+) -> Option<(Run, &'a [Entry; 64])> {
+    let run = bits.first_run()?;
     Some((run, plan.run(run.number)?))
 }

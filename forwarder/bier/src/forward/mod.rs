@@ -25,6 +25,7 @@ mod cargo;
 mod choice;
 mod classify;
 mod egress;
+mod frames;
 mod ingress;
 mod packet;
 mod replica;

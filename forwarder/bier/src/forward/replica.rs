@@ -8,9 +8,10 @@ use crate::{Buffer, Io, Notes, Step, View};
 
 /// Decides a packet's copies, one at a time.
 pub(super) trait Copies<const W: usize> {
-    fn next(&mut self) -> Option<Replica<W>>;
+    /// Without `ANY`, this calls no function, and stops short of a copy that would take one.
+    fn next<const ANY: bool>(&mut self) -> Option<Replica<W>>;
 
-    /// True only if `next` would return nothing.
+    /// Whether all is decided.
     fn is_done(&self) -> bool;
 }
 

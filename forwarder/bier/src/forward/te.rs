@@ -1,5 +1,7 @@
 //! The forwarding procedure of RFC 9262, section 4.4.
 
+use std::hint::cold_path;
+
 use super::Forwarder;
 use super::packet::Packet;
 use super::replica::{Copies, Replica};
@@ -37,7 +39,8 @@ impl<'a, I: Io> Forwarder<'a, I> {
             return self.te_last_hop(table, todo.portable(), tunnelled);
         }
         let (view, header) = (self.view, packet.header);
-        let adjacencies = Adjacencies { view, table, header, rest, todo: todo.slots(), hops: &[] };
+        let adjacencies =
+            Adjacencies { view, table, header, rest, todo: todo.slots(), unusual: None, hops: &[] };
         self.replicate::<W, BARE>(bits.simd(), packet, adjacencies);
     }
 
@@ -64,22 +67,31 @@ struct Adjacencies<'a, 'b, const W: usize, V, N> {
     /// The bits that every copy has.
     rest: Bits<W, V>,
     todo: Slots<'b, W, V>,
+    /// A position without a sole hop, that has been reached and not yet looked at.
+    unusual: Option<&'a Position>,
     /// Those of the latest position that are still due a copy.
     hops: &'a [Adjacency],
 }
 
 impl<const W: usize, V: Simd, N: Notes> Copies<W> for Adjacencies<'_, '_, W, V, N> {
     #[inline(always)]
-    fn next(&mut self) -> Option<Replica<W>> {
+    fn next<const ANY: bool>(&mut self) -> Option<Replica<W>> {
         let adjacency = loop {
-            if let Some(adjacency) = self.hops.split_off_first() {
+            if ANY && let Some(position) = self.unusual.take() {
+                self.hops = hops_due(self.view, position, self.header);
+            }
+            if ANY && let Some(adjacency) = self.hops.split_off_first() {
                 break adjacency;
             }
             let position = self.table.position_at(self.todo.next()?);
             if let Some(adjacency) = &position.sole_hop {
                 break adjacency;
             }
-            self.hops = hops_due(self.view, position, self.header);
+            cold_path();
+            self.unusual = Some(position);
+            if !ANY {
+                return None;
+            }
         };
         let bits = self.rest.or(adjacency.keeps.get()).portable();
         Some(Replica { bits, hop: adjacency.hop }.noted(self.view))
@@ -87,11 +99,10 @@ impl<const W: usize, V: Simd, N: Notes> Copies<W> for Adjacencies<'_, '_, W, V, 
 
     #[inline(always)]
     fn is_done(&self) -> bool {
-        self.todo.is_done() && self.hops.is_empty()
+        self.todo.is_done() && self.unusual.is_none() && self.hops.is_empty()
     }
 }
 
-#[cold]
 #[inline(never)]
 fn hops_due<'a>(
     view: &View<impl Notes>,
