@@ -148,6 +148,21 @@ impl Tally {
     }
 }
 
+/// Frames of one account that are counted together.
+#[derive(Default)]
+pub(crate) struct Volume {
+    frames: usize,
+    bytes: usize,
+}
+
+impl Volume {
+    #[inline(always)]
+    pub fn add(&mut self, bytes: usize) {
+        self.frames += 1;
+        self.bytes += bytes;
+    }
+}
+
 /// The counters for an interface's symptoms.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Symptoms(u32);
@@ -263,7 +278,7 @@ impl Counters {
     }
 
     #[inline(always)]
-    pub(crate) fn many_frames(&self, account: Account, frames: usize, bytes: usize) {
+    pub(crate) fn volume(&self, account: Account, Volume { frames, bytes }: Volume) {
         add_frames(&self.0, account, frames, bytes);
     }
 

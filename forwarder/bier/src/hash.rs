@@ -5,6 +5,8 @@
 
 use std::net::IpAddr;
 
+use crate::tables::ways::NextHop;
+
 /// Scrambles a word so that each input bit reaches every output bit (SplitMix64's finaliser).
 #[inline(always)]
 pub fn mix(word: u64) -> u64 {
@@ -40,13 +42,15 @@ impl Flow {
         Some(self.choose_from(paths.next()?, paths))
     }
 
-    /// Likewise, where there is at least one.
+    /// Likewise, between two hops, with no branch and no load.
     #[inline(always)]
-    pub fn choose_from<T>(
-        self,
-        first: (PathKey, T),
-        others: impl Iterator<Item = (PathKey, T)>,
-    ) -> T {
+    pub fn choose_hop(self, [(key, hop), (other_key, other)]: [(PathKey, NextHop); 2]) -> NextHop {
+        let other_wins = self.0.wrapping_mul(other_key.0) > self.0.wrapping_mul(key.0);
+        hop.or_if(other_wins, other)
+    }
+
+    #[inline(always)]
+    fn choose_from<T>(self, first: (PathKey, T), others: impl Iterator<Item = (PathKey, T)>) -> T {
         let scored = |(key, path): (PathKey, T)| (self.0.wrapping_mul(key.0), path);
         let (mut best_score, mut best) = scored(first);
         for (score, path) in others.map(scored) {

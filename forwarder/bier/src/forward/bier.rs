@@ -111,12 +111,12 @@ impl<const W: usize, V: Simd, N: Notes> Groups<'_, W, V, N> {
         if let &Target::Only(hop) = target {
             return Some(hop);
         }
-        let (Target::Choice(choice), Some(flow)) = (target, self.steady_flow) else { return None };
-        match choice.exclusive[..] {
-            // The commonest number needs no loop.
-            [one, other] => flow.choose([one, other].into_iter()),
-            ref seats => flow.choose(seats.iter().copied()),
+        let Target::Choice(choice) = target else { return None };
+        if let Some(pair) = choice.pair {
+            return Some(self.steady_flow?.choose_hop(pair));
         }
+        let seats = choice.primaries.seats.iter().map(|seat| (seat.key, seat.hop));
+        self.steady_flow.filter(|_| choice.is_exclusive)?.choose(seats)
     }
 
     #[inline(always)]

@@ -8,63 +8,38 @@ use bierd_config::{Encapsulation, PortIndex, Role};
 use super::Forwarder;
 use super::classify::{Arrival, Found, neighbor_discovery};
 use super::packet::Queue;
+use crate::counters::Volume;
 use crate::tables::interfaces::Interface;
-use crate::vector::{Simd, vectorised};
+use crate::vector::vectorised;
 use crate::wire::ip::{self, Family, Ip};
-use crate::wire::{Header, Style, ethernet};
+use crate::wire::{Header, ethernet};
 use crate::{Buffer, Io, Step, Tables};
-
-/// What each frame on a core port is tested against. It is read once, since to the compiler any write
-/// to a frame could change the tables.
-#[derive(Clone, Copy)]
-struct Entrance<'a> {
-    tables: &'a Tables,
-    interface: &'a Interface,
-    mac: u64,
-    styles: [Style; 3],
-}
-
-impl<'a> Entrance<'a> {
-    #[inline(always)]
-    fn new(tables: &'a Tables, interface: &'a Interface) -> Self {
-        let [a, b, c, d, e, f] = interface.mac.0;
-        Self {
-            tables,
-            interface,
-            mac: mac_at_start(&[a, b, c, d, e, f, 0, 0]),
-            styles: interface.styles,
-        }
-    }
-}
-
-/// The first six bytes, as a number that is quick to compare.
-#[inline(always)]
-fn mac_at_start(bytes: &[u8]) -> u64 {
-    bytes.first_chunk().map_or(0, |&start| u64::from_le_bytes(start) << 16)
-}
 
 impl<'a, I: Io> Forwarder<'a, I> {
     /// Handles frames from one port: whatever becomes of them is sent or counted on return.
     #[inline(always)]
     pub fn receive(&mut self, port: PortIndex, frames: impl IntoIterator<Item = I::Buffer>) {
         let tables = self.view.tables;
-        let interface = tables.untagged(port);
-        match interface.role {
-            Role::Core => vectorised!(tables.vector, 4, |simd| {
-                let entrance = Entrance::new(tables, interface);
-                self.each(
-                    interface,
-                    frames,
-                    #[inline(always)]
-                    |this, frame, queue| this.on_core(simd, entrance, frame, queue),
-                )
-            }),
-            Role::Edge => vectorised!(tables.vector, 4, |_simd| self.each(
+        let (interface, mut frames) = (tables.untagged(port), frames.into_iter());
+        let Some(first) = frames.next() else { return };
+        if interface.role == Role::Edge {
+            return vectorised!(tables.vector, 4, |_simd| self.each(
                 interface,
+                first,
                 frames,
                 #[inline(always)]
                 |this, frame, queue| this.on_edge(interface, frame, queue)
-            )),
+            ));
+        }
+        // Only the front of a burst can pass straight on, since nothing may overtake a queued packet.
+        if let Some(first) = self.pass_on(interface, first, &mut frames) {
+            vectorised!(tables.vector, 4, |_simd| self.each(
+                interface,
+                first,
+                frames,
+                #[inline(always)]
+                |this, frame, queue| this.on_core(interface, frame, queue)
+            ));
         }
     }
 
@@ -73,73 +48,58 @@ impl<'a, I: Io> Forwarder<'a, I> {
     fn each(
         &mut self,
         interface: &'a Interface,
-        frames: impl IntoIterator<Item = I::Buffer>,
+        first: I::Buffer,
+        mut others: impl Iterator<Item = I::Buffer>,
         handle: impl Fn(&mut Self, I::Buffer, &mut Queue<'a, I>) -> Option<I::Buffer>,
     ) {
-        let (mut queue, mut handled, mut bytes) = (Queue::new(), 0, 0);
-        for frame in frames {
+        let (mut queue, mut volume, mut next) = (Queue::new(), Volume::default(), Some(first));
+        while let Some(frame) = next {
             if queue.len() >= queue.capacity() {
                 self.empty_queue(&mut queue);
             }
             let len = frame.bytes().len();
             match handle(self, frame, &mut queue) {
-                None => (handled, bytes) = (handled + 1, bytes + len),
+                None => volume.add(len),
                 Some(frame) => self.any_frame(interface.port, frame, &mut queue),
             }
+            next = others.next();
         }
-        self.view.counters.many_frames(interface.received, handled, bytes);
+        self.view.counters.volume(interface.received, volume);
         self.empty_queue(&mut queue);
     }
 
     #[inline(always)]
     fn on_core(
         &mut self,
-        simd: impl Simd,
-        Entrance { tables, interface, mac, styles }: Entrance<'a>,
+        interface: &'a Interface,
         mut frame: I::Buffer,
         queue: &mut Queue<'a, I>,
     ) -> Option<I::Buffer> {
-        let start = frame.bytes().first_chunk::<{ ethernet::HEADER + Header::LEN }>();
-        let Some(start) = start.filter(|&start| mac_at_start(start) == mac) else {
-            return Some(frame);
-        };
-        let header = Header::read(&start[ethernet::HEADER..]);
-        let found = match ethernet::type_at(start, ethernet::ADDRESSES) {
-            Some(ethernet::MPLS) => Found::in_tables(tables, header, Encapsulation::Mpls, styles),
-            Some(ethernet::BIER) => {
-                Found::in_tables(tables, header, Encapsulation::Ethernet, styles)
-            }
-            Some(ethernet::IPV6) => {
-                let Some((found, len)) =
-                    self.in_ipv6(interface, &frame.bytes()[ethernet::HEADER..])
-                else {
-                    return Some(frame);
-                };
-                self.view.note(|| Step::Received { interface: interface.index });
-                frame.truncate(ethernet::HEADER + len);
-                Arrival::new(frame, ethernet::HEADER + ip::IPV6_HEADER, interface, queue)
-                    .enter_table(found);
-                return None;
-            }
-            _ => None,
-        };
-        let Some(found) = found else { return Some(frame) };
+        let (found, offset) =
+            if let Some(found) = in_ethernet(self.view.tables, interface, frame.bytes()) {
+                (found, ethernet::HEADER)
+            } else if let Some((found, len)) = self.in_ipv6(interface, frame.bytes()) {
+                frame.truncate(len);
+                (found, ethernet::HEADER + ip::IPV6_HEADER)
+            } else {
+                return Some(frame);
+            };
         self.view.note(|| Step::Received { interface: interface.index });
-        // No packet may overtake one that is queued.
-        let frame = if queue.is_empty() { self.pass_on(simd, frame, found)? } else { frame };
-        Arrival::new(frame, ethernet::HEADER, interface, queue).enter_table(found);
+        Arrival::new(frame, offset, interface, queue).enter_table(found);
         None
     }
 
-    /// The header of a BIER packet in IPv6, and the length of that IPv6 `packet`.
+    /// The header of a BIER packet in IPv6, and the length of the frame without any padding.
     #[inline(always)]
-    fn in_ipv6(&self, interface: &Interface, packet: &[u8]) -> Option<(Found<'a>, usize)> {
+    fn in_ipv6(&self, interface: &Interface, frame: &[u8]) -> Option<(Found<'a>, usize)> {
+        let (_, packet) =
+            to_us(interface, frame).filter(|&(ethertype, _)| ethertype == ethernet::IPV6)?;
         let ip = Ip::read(Family::V6, packet)?;
         let is_for_us = self.is_bier(&ip) && interface.first_ipv6_address == Some(ip.destination);
         let header = Header::read(packet.get(ip::IPV6_HEADER..ip.len).filter(|_| is_for_us)?);
         Some((
             Found::in_tables(self.view.tables, header, Encapsulation::Ipv6, interface.styles)?,
-            ip.len,
+            ethernet::HEADER + ip.len,
         ))
     }
 
@@ -175,4 +135,30 @@ impl<'a, I: Io> Forwarder<'a, I> {
         self.ingress(Arrival::new(frame, ethernet::HEADER, interface, queue), &ip);
         None
     }
+}
+
+/// The header of a BIER packet that follows the Ethernet header.
+#[inline(always)]
+pub(super) fn in_ethernet<'a>(
+    tables: &'a Tables,
+    interface: &Interface,
+    frame: &[u8],
+) -> Option<Found<'a>> {
+    let (ethertype, packet) = to_us(interface, frame)?;
+    let header = Header::read(packet);
+    if ethertype == ethernet::MPLS {
+        Found::in_tables(tables, header, Encapsulation::Mpls, interface.styles)
+    } else if ethertype == ethernet::BIER {
+        Found::in_tables(tables, header, Encapsulation::Ethernet, interface.styles)
+    } else {
+        None
+    }
+}
+
+/// The EtherType and the rest of a frame to the interface's address, that is long enough for BIER.
+#[inline(always)]
+fn to_us<'f>(interface: &Interface, frame: &'f [u8]) -> Option<(u16, &'f [u8])> {
+    let start = frame.first_chunk::<{ ethernet::HEADER + Header::LEN }>()?;
+    let ethertype = ethernet::type_at(start, ethernet::ADDRESSES)?;
+    start.starts_with(&interface.mac.0).then_some((ethertype, &frame[ethernet::HEADER..]))
 }

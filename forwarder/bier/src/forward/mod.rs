@@ -95,7 +95,7 @@ impl<'a, I: Io> Forwarder<'a, I> {
     ) -> usize {
         let mut rest = packets.iter_mut();
         while let Some(packet) = rest.next() {
-            if packet.table.key.bsl.code() != W.ilog2() as u8 + 1 {
+            if !packet.table.has_words::<W>() {
                 let left = rest.len() + 1;
                 return packets.len() - left;
             }

@@ -1,78 +1,166 @@
 //! Packets that only pass through, as they do wherever a tree does not branch.
 
+use std::ops::ControlFlow;
+
 use super::Forwarder;
+use super::burst::in_ethernet;
 use super::classify::Found;
 use super::replica::Replica;
-use crate::adjacency::Exit;
 use crate::bits::Bits;
+use crate::counters::Volume;
 use crate::mask::Mask;
-use crate::tables::Entries;
-use crate::tables::bier::{BierTable, Target};
+use crate::tables::bier::{Plan, Target};
+use crate::tables::interfaces::Interface;
 use crate::tables::te::TeTable;
-use crate::vector::Simd;
-use crate::wire::{Header, ethernet};
-use crate::{Buffer, Io};
+use crate::tables::{Entries, Table};
+use crate::vector::{Simd, vectorised};
+use crate::wire::{Header, Style, ethernet};
+use crate::{Buffer, Io, Step};
+
+/// Frames in a row that agree in all that finds their table, so that it is found once.
+struct Train<'a, V> {
+    interface: &'a Interface,
+    table: &'a Table,
+    style: Style,
+    simd: V,
+}
+
+/// The bits that a train's frames agree in: the destination, the EtherType, the BIFT-id, S, the nibble,
+/// the version and the BSL code.
+const LIKENESS: [u8; 32] = [
+    0xff, 0xff, 0xff, 0xff, 0xff, 0xff, 0, 0, 0, 0, 0, 0, 0xff, 0xff, 0xff, 0xff, 0xf1, 0, 0xff,
+    0xf0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0,
+];
 
 impl<'a, I: Io> Forwarder<'a, I> {
-    /// Sends a frame on with nothing moved, if that is all there is to do, and else gives it back. It
-    /// has an untagged Ethernet header.
+    /// Sends frames on with nothing moved, for as long as that is all there is to do. Returns the
+    /// first that needs more.
     #[inline(always)]
     pub(super) fn pass_on(
         &mut self,
-        simd: impl Simd,
-        mut frame: I::Buffer,
-        found: Found<'a>,
+        interface: &'a Interface,
+        first: I::Buffer,
+        others: &mut impl Iterator<Item = I::Buffer>,
     ) -> Option<I::Buffer> {
-        let bytes = frame.bytes_mut();
-        match for_length!(found.table.key.bsl, W, self.rewrite::<W>(simd, bytes, found)) {
-            Some(exit) => self.io.send(exit.port(), exit.account, frame),
-            None => return Some(frame),
-        }
-        None
+        let tables = self.view.tables;
+        let Some(found) = in_ethernet(tables, interface, first.bytes()) else { return Some(first) };
+        for_length!(found.table.key.bsl, W, {
+            vectorised!(tables.vector, W, |simd| self
+                .pass_on_while::<W>(simd, interface, first, others))
+        })
     }
 
     #[inline(always)]
-    fn rewrite<const W: usize>(
-        &self,
+    fn pass_on_while<const W: usize>(
+        &mut self,
         simd: impl Simd,
-        frame: &mut [u8],
-        Found { table, header, style }: Found<'a>,
-    ) -> Option<&'a Exit> {
-        const BITS_AT: usize = ethernet::HEADER + Header::LEN;
-        let view = self.view;
-        let bits = Bits::<W, _>::read(simd, frame.get(BITS_AT..BITS_AT + Bits::<W>::BYTES)?);
-        let (copy, mask) = match &table.entries {
-            Entries::Bier(entries) => sole_bier_copy(entries, view.adjacencies.all_up, &bits)?,
-            Entries::Te(entries) if view.adjacencies.failures(entries).is_none() => {
-                sole_te_copy(entries, &bits)?
+        interface: &'a Interface,
+        first: I::Buffer,
+        others: &mut impl Iterator<Item = I::Buffer>,
+    ) -> Option<I::Buffer> {
+        let (view, mut volume, mut frame) = (self.view, Volume::default(), first);
+        let other = loop {
+            let found = in_ethernet(view.tables, interface, frame.bytes());
+            let Some(Found { table, style, .. }) =
+                found.filter(|found| found.table.has_words::<W>())
+            else {
+                break Some(frame);
+            };
+            let train = Train { interface, table, style, simd };
+            let end = match &table.entries {
+                Entries::Bier(entries) => {
+                    let plan = entries.plan(view.adjacencies.all_up);
+                    self.pass_train(
+                        train,
+                        frame,
+                        others,
+                        &mut volume,
+                        #[inline(always)]
+                        |bits| sole_bier_copy::<W>(plan, bits),
+                    )
+                }
+                Entries::Te(entries) if view.adjacencies.failures(entries).is_none() => self
+                    .pass_train(
+                        train,
+                        frame,
+                        others,
+                        &mut volume,
+                        #[inline(always)]
+                        |bits| sole_te_copy::<W>(entries, bits),
+                    ),
+                Entries::Te(_) => break Some(frame),
+            };
+            match end {
+                ControlFlow::Continue(next) => frame = next,
+                ControlFlow::Break(other) => break other,
             }
-            Entries::Te(_) => return None,
         };
-        let (way, bier_len) =
-            (view.adjacencies.way(copy.hop.way()), frame.len() - ethernet::HEADER);
-        let exit = &way.exit;
-        let is_alike = exit.front_len() == ethernet::HEADER && exit.manner.style == style;
-        if !is_alike || bier_len > way.usual_room as usize || header.ttl() <= 1 {
-            return None;
+        view.counters.volume(interface.received, volume);
+        other
+    }
+
+    /// Continues with the first frame of another train. Breaks with one that needs more, or with none.
+    #[inline(always)]
+    fn pass_train<const W: usize, V: Simd>(
+        &mut self,
+        Train { interface, table, style, simd }: Train<'a, V>,
+        mut frame: I::Buffer,
+        others: &mut impl Iterator<Item = I::Buffer>,
+        volume: &mut Volume,
+        sole_copy: impl Fn(&Bits<W, V>) -> Option<(Replica<W>, &'a Mask)>,
+    ) -> ControlFlow<Option<I::Buffer>, I::Buffer> {
+        let (view, ways) = (self.view, &self.view.adjacencies.ways[..]);
+        let Some(leader) = frame.bytes().get(..LIKENESS.len()) else {
+            return ControlFlow::Break(Some(frame));
+        };
+        let (leader, likeness) =
+            (Bits::<4, V>::read(simd, leader), Bits::<4, V>::read(simd, &LIKENESS));
+        loop {
+            let bytes = frame.bytes_mut();
+            let Some(head) = bytes.get(..ethernet::HEADER + Replica::<W>::BIER_LEN) else {
+                return ControlFlow::Break(Some(frame));
+            };
+            if Bits::<4, V>::read(simd, head).xor(&leader.0).meets(&likeness.0) {
+                return ControlFlow::Continue(frame);
+            }
+            let header = Header::read(&head[ethernet::HEADER..]).unwrap_or_default();
+            let header = if style.is_mpls() { header } else { header.with_fixed_fields(style) };
+            let bits = Bits::read(simd, &head[ethernet::HEADER + Header::LEN..]);
+            let Some((copy, mask)) = sole_copy(&bits) else {
+                return ControlFlow::Break(Some(frame));
+            };
+            let (way, len) = (&ways[copy.hop.way() as usize], bytes.len());
+            let (exit, bier_len) = (&way.exit, len - ethernet::HEADER);
+            let is_alike = exit.front_len() == ethernet::HEADER && exit.manner.style == style;
+            if !is_alike || bier_len > way.usual_room as usize || header.ttl() <= 1 {
+                return ControlFlow::Break(Some(frame));
+            }
+            view.note(|| Step::Received { interface: interface.index });
+            view.count_lookup(table, header, &bits.portable());
+            view.note_mask::<W>(mask);
+            let header = header.unaddressed(header.ttl() - 1);
+            copy.noted(view).write_head::<true>(
+                bytes,
+                exit,
+                header,
+                bier_len - Replica::<W>::BIER_LEN,
+            );
+            volume.add(len);
+            self.io.send(exit.port(), exit.account, frame);
+            let Some(next) = others.next() else { return ControlFlow::Break(None) };
+            frame = next;
         }
-        view.count_lookup(table, header, &bits.portable());
-        view.note_mask::<W>(mask);
-        let (header, payload_len) =
-            (header.unaddressed(header.ttl() - 1), bier_len - Replica::<W>::BIER_LEN);
-        copy.noted(view).write_head::<true>(frame, exit, header, payload_len);
-        Some(exit)
     }
 }
 
 /// The packet's copy and the mask that decides it, if it has one and nothing else comes of it.
 #[inline(always)]
 fn sole_bier_copy<'a, const W: usize>(
-    table: &'a BierTable,
-    all_up: bool,
+    plan: &'a Plan,
     bits: &Bits<W, impl Simd>,
 ) -> Option<(Replica<W>, &'a Mask)> {
     let run = bits.first_run()?;
-    let entry = &table.plan(all_up).run(run.number)?[run.first()? % 64];
+    let entry = &plan.run(run.number)?[run.first()? % 64];
     let Target::Only(hop) = entry.target else { return None };
     let is_all = bits.without(entry.mask.get()).is_empty();
     is_all.then_some((Replica { bits: bits.portable(), hop }, &entry.mask))

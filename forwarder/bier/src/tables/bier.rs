@@ -80,9 +80,11 @@ pub enum Target {
 
 #[derive(Debug)]
 pub struct Choice {
-    /// The primaries' seats again, if none of them serves another group, and else none. While all is
-    /// up, that is all there is to choose from.
-    pub exclusive: Box<[(PathKey, NextHop)]>,
+    /// The primaries' seats again, if there are two and neither serves another group. It is the
+    /// commonest choice, and so takes the fewest loads.
+    pub pair: Option<[(PathKey, NextHop); 2]>,
+    /// Whether none of the primaries' seats serves another group.
+    pub is_exclusive: bool,
     pub primaries: Paths,
     pub backups: Paths,
 }
@@ -257,10 +259,12 @@ fn target(servers: &Servers, candidates: &[Candidate], limit: usize) -> Target {
         }
         (primaries, backups) => {
             let (primaries, backups) = (paths(primaries), paths(backups));
-            let are_exclusive = primaries.seats.iter().all(|seat| seat.groups.is_empty());
-            let seats = primaries.seats.iter().filter(|_| are_exclusive);
-            let exclusive = seats.map(|seat| (seat.key, seat.hop)).collect();
-            Target::Choice(Arc::new(Choice { exclusive, primaries, backups }))
+            let is_exclusive = primaries.seats.iter().all(|seat| seat.groups.is_empty());
+            let pair = match &primaries.seats[..] {
+                [one, other] if is_exclusive => Some([one, other].map(|seat| (seat.key, seat.hop))),
+                _ => None,
+            };
+            Target::Choice(Arc::new(Choice { pair, is_exclusive, primaries, backups }))
         }
     }
 }

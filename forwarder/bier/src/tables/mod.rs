@@ -76,6 +76,14 @@ pub(crate) struct Table {
     pub entries: Entries,
 }
 
+impl Table {
+    /// Whether its bitstrings have `W` words.
+    #[inline(always)]
+    pub fn has_words<const W: usize>(&self) -> bool {
+        self.key.bsl.code() == W.ilog2() as u8 + 1
+    }
+}
+
 #[derive(Debug)]
 pub(crate) enum Entries {
     Bier(BierTable),

@@ -26,6 +26,12 @@ impl NextHop {
         (self.0 >> 44) as u32
     }
 
+    /// `other` if `condition` holds. A selection would be compiled to a load that waits for it.
+    #[inline(always)]
+    pub fn or_if(self, condition: bool, other: Self) -> Self {
+        Self(self.0 ^ (self.0 ^ other.0) & u64::from(condition).wrapping_neg())
+    }
+
     /// The BIFT-id, where a header's first word has it.
     #[inline(always)]
     pub fn first_word(self) -> u32 {

@@ -83,6 +83,7 @@ pub(crate) use vectorised;
 pub enum Operation {
     And,
     Or,
+    Xor,
     AndNot,
 }
 
@@ -128,6 +129,7 @@ impl Simd for Portable {
             match operation {
                 Operation::And => *word &= other,
                 Operation::Or => *word |= other,
+                Operation::Xor => *word ^= other,
                 Operation::AndNot => *word &= !other,
             }
         }
