@@ -67,8 +67,8 @@ struct Adjacencies<'a, 'b, const W: usize, V, N> {
     /// The bits that every copy has.
     rest: Bits<W, V>,
     todo: Slots<'b, W, V>,
-    /// A position without a sole hop, that has been reached and not yet looked at.
-    unusual: Option<&'a Position>,
+    /// The slot of a position without a sole hop, that has been reached and not yet looked at.
+    unusual: Option<usize>,
     /// Those of the latest position that are still due a copy.
     hops: &'a [Adjacency],
 }
@@ -77,18 +77,18 @@ impl<const W: usize, V: Simd, N: Notes> Copies<W> for Adjacencies<'_, '_, W, V, 
     #[inline(always)]
     fn next<const ANY: bool>(&mut self) -> Option<Replica<W>> {
         let adjacency = loop {
-            if ANY && let Some(position) = self.unusual.take() {
-                self.hops = hops_due(self.view, position, self.header);
+            if ANY && let Some(slot) = self.unusual.take() {
+                self.hops = hops_due(self.view, self.table.position_at(slot), self.header);
             }
             if ANY && let Some(adjacency) = self.hops.split_off_first() {
                 break adjacency;
             }
-            let position = self.table.position_at(self.todo.next()?);
-            if let Some(adjacency) = &position.sole_hop {
+            let slot = self.todo.next()?;
+            if let Some(Some(adjacency)) = self.table.sole_hops.get(slot) {
                 break adjacency;
             }
             cold_path();
-            self.unusual = Some(position);
+            self.unusual = Some(slot);
             if !ANY {
                 return None;
             }

@@ -23,7 +23,9 @@ pub struct TeTable {
     pub bfr_id: u16,
     /// Only the slots in `adjacent` have a meaning.
     position_by_slot: Box<[u16]>,
-    pub positions: Box<[Position]>,
+    positions: Box<[Position]>,
+    /// By slot: a position's only hop, if sending to that is all that it does. It is one load away.
+    pub sole_hops: Box<[Option<Adjacency>]>,
 }
 
 impl TeTable {
@@ -40,8 +42,6 @@ pub struct Position {
     /// Whether one of several hops is chosen, and not each served.
     pub chooses: bool,
     pub hops: Box<[Adjacency]>,
-    /// Its only hop, if sending to that is all that it does.
-    pub sole_hop: Option<Adjacency>,
     pub rows: Box<[Row]>,
 }
 
@@ -97,7 +97,15 @@ impl Compiler<'_> {
             for (item, index) in table.positions.iter().zip(0..) {
                 position_by_slot[slot_of(item.position)] = index;
             }
+            let mut sole_hops = Vec::new();
+            for position in positions.iter().filter(|position| !position.discard) {
+                if let [hop] = &position.hops[..] {
+                    sole_hops.resize(sole_hops.len().max(position.number.into()), None);
+                    sole_hops[slot_of(position.number)] = Some(hop.clone());
+                }
+            }
             let compiled = TeTable {
+                sole_hops: sole_hops.into(),
                 adjacent: mask(|_| true),
                 local: mask(|item| item.local_decap),
                 outward: mask(|item| item.discard || !item.hops.is_empty()),
@@ -121,7 +129,6 @@ impl Compiler<'_> {
             number: item.position,
             discard: item.discard,
             chooses: item.hops.len() > 1 && !item.replicate,
-            sole_hop: hops.first().filter(|_| hops.len() == 1 && !item.discard).cloned(),
             hops,
             rows: item.frr.iter().map(|row| self.row(table, item.position, row)).collect(),
         }
