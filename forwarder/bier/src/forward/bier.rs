@@ -5,7 +5,7 @@ use std::hint::cold_path;
 use super::Forwarder;
 use super::packet::Packet;
 use super::replica::{Copies, Replica};
-use crate::bits::{Bits, Run};
+use crate::bits::Bits;
 use crate::hash::Flow;
 use crate::tables::Kind;
 use crate::tables::bier::{BierTable, Choice, Entry, Plan, Target};
@@ -37,24 +37,21 @@ impl<'a, I: Io> Forwarder<'a, I> {
             return self.view.count_drop(DropReason::TtlExpired);
         }
         let (view, plan) = (self.view, table.plan(self.view.adjacencies.all_up));
-        let Some((run, entries)) = seek(view, plan, &mut bits) else { return };
-        let header = packet.header;
-        let steady_flow = (plan.has_choices && view.adjacencies.all_up).then(|| view.flow(header));
-        let groups =
-            Groups { view, plan, header, rest: bits, run, entries, steady_flow, rerouted: false };
+        let Some((in_run, entries)) = seek(view, plan, &mut bits) else { return };
+        let steady_flow =
+            (plan.has_choices && view.adjacencies.all_up).then(|| view.flow(packet.header));
+        let groups = Groups { plan, rest: bits, in_run, entries, steady_flow, rerouted: false };
         self.replicate::<W, BARE>(bits.simd(), packet, groups);
     }
 }
 
 /// Divides a bitstring among the neighbours: one round for each copy, however many bits are set.
-struct Groups<'a, const W: usize, V, N> {
-    view: &'a View<'a, N>,
+struct Groups<'a, const W: usize, V> {
     plan: &'a Plan,
-    header: Header,
     /// The bits that have not been served.
     rest: Bits<W, V>,
-    /// The lowest of those, or none, and their entries.
-    run: Run,
+    /// Those of them in the current [`Run`](crate::bits::Run), and its entries.
+    in_run: u64,
     entries: &'a [Entry; 64],
     /// The packet's flow, if the plan has choices and all is up.
     steady_flow: Option<Flow>,
@@ -62,49 +59,53 @@ struct Groups<'a, const W: usize, V, N> {
     rerouted: bool,
 }
 
-impl<const W: usize, V: Simd, N: Notes> Copies<W> for Groups<'_, W, V, N> {
+impl<const W: usize, V: Simd> Copies<W> for Groups<'_, W, V> {
     #[inline(always)]
-    fn next<const ANY: bool>(&mut self) -> Option<Replica<W>> {
+    fn next<const ANY: bool>(
+        &mut self,
+        view: &View<impl Notes>,
+        header: Header,
+    ) -> Option<Replica<W>> {
         loop {
-            if self.run.slots == 0 {
+            if self.in_run == 0 {
                 // It is not rare, but so marked it leaves the registers to the loop over a run.
                 cold_path();
                 if self.rest.is_empty() {
                     return None;
                 }
-                (self.run, self.entries) = if ANY {
-                    seek(self.view, self.plan, &mut self.rest)?
+                (self.in_run, self.entries) = if ANY {
+                    seek(view, self.plan, &mut self.rest)?
                 } else {
                     first_run(self.plan, &self.rest)?
                 };
             }
-            let entry = &self.entries[self.run.slots.trailing_zeros() as usize % 64];
+            let entry = &self.entries[self.in_run.trailing_zeros() as usize % 64];
             let hop = self.steady_hop(&entry.target);
             if hop.is_none() && !ANY {
                 cold_path();
                 return None;
             }
-            self.view.note_mask::<W>(&entry.mask);
+            view.note_mask::<W>(&entry.mask);
             let bits = self.rest.and(entry.mask.get()).portable();
             self.rest.remove(entry.mask.get());
-            self.run.slots &= !entry.in_run;
+            self.in_run &= !entry.in_run;
             match (hop, &entry.target) {
-                (Some(hop), _) => return Some(Replica { bits, hop }.noted(self.view)),
+                (Some(hop), _) => return Some(Replica { bits, hop }.noted(view)),
                 (None, Target::Choice(choice)) => {
-                    return Some(self.choose(choice, bits).noted(self.view));
+                    return Some(self.choose(view, header, choice, bits).noted(view));
                 }
-                (None, _) => self.view.count_drop(DropReason::NoRoute),
+                (None, _) => view.count_drop(DropReason::NoRoute),
             }
         }
     }
 
     #[inline(always)]
     fn is_done(&self) -> bool {
-        self.run.slots == 0 && self.rest.is_empty()
+        self.in_run == 0 && self.rest.is_empty()
     }
 }
 
-impl<const W: usize, V: Simd, N: Notes> Groups<'_, W, V, N> {
+impl<const W: usize, V: Simd> Groups<'_, W, V> {
     /// A group's hop, if it has that to itself and takes no backup.
     #[inline(always)]
     fn steady_hop(&self, target: &Target) -> Option<NextHop> {
@@ -120,15 +121,21 @@ impl<const W: usize, V: Simd, N: Notes> Groups<'_, W, V, N> {
     }
 
     #[inline(always)]
-    fn choose(&mut self, choice: &Choice, bits: Bits<W>) -> Replica<W> {
+    fn choose(
+        &mut self,
+        view: &View<impl Notes>,
+        header: Header,
+        choice: &Choice,
+        bits: Bits<W>,
+    ) -> Replica<W> {
         let (hop, more, any_backup) =
-            serve(self.view, self.plan, choice, self.header, [bits, self.rest.portable()]);
+            serve(view, self.plan, choice, header, [bits, self.rest.portable()]);
         if any_backup && !std::mem::replace(&mut self.rerouted, true) {
-            self.view.counters.rerouted(Kind::Bier);
+            view.counters.rerouted(Kind::Bier);
         }
         self.rest.remove(&more.0);
         // The search starts again, as some of those may be in this run.
-        self.run.slots = 0;
+        self.in_run = 0;
         Replica { bits: self.rest.with(&bits.0).or(&more.0).portable(), hop }
     }
 }
@@ -174,7 +181,7 @@ fn seek<'a, const W: usize>(
     view: &View<impl Notes>,
     plan: &'a Plan,
     rest: &mut Bits<W, impl Simd>,
-) -> Option<(Run, &'a [Entry; 64])> {
+) -> Option<(u64, &'a [Entry; 64])> {
     let first = first_run(plan, rest);
     if first.is_some() || rest.is_empty() {
         return first;
@@ -190,7 +197,7 @@ fn seek<'a, const W: usize>(
 fn first_run<'a, const W: usize>(
     plan: &'a Plan,
     bits: &Bits<W, impl Simd>,
-) -> Option<(Run, &'a [Entry; 64])> {
+) -> Option<(u64, &'a [Entry; 64])> {
     let run = bits.first_run()?;
-    Some((run, plan.run(run.number)?))
+    Some((run.slots, plan.run(run.number)?))
 }

@@ -67,7 +67,7 @@ impl<'a, 'c, N: Notes, C: Copies<W>, const W: usize, const BARE: bool, const ANY
     /// Moves on, and says whether that is to a usual copy.
     #[inline(always)]
     fn advance(&mut self) -> bool {
-        let Some(copy) = self.others.next::<ANY>() else {
+        let Some(copy) = self.others.next::<ANY>(self.view, self.header) else {
             self.left = Left::Sent;
             return false;
         };

@@ -71,41 +71,44 @@ impl<'a, I: Io> Forwarder<'a, I> {
     #[inline(never)]
     fn forward(&mut self, mut packets: &mut [Packet<'a, I>]) {
         while let Some(first) = packets.first() {
-            let done = for_length!(first.table.key.bsl, W, self.specialise::<W>(packets));
+            let (table, is_bare) = (first.table, self.view.adjacencies.all_bare);
+            let done = for_length!(table.key.bsl, W, {
+                match (&table.entries, is_bare) {
+                    (Entries::Bier(_), true) => self.forward_while::<W, false, true>(packets),
+                    (Entries::Bier(_), false) => self.forward_while::<W, false, false>(packets),
+                    (Entries::Te(_), true) => self.forward_while::<W, true, true>(packets),
+                    (Entries::Te(_), false) => self.forward_while::<W, true, false>(packets),
+                }
+            });
             packets = &mut packets[done..];
         }
     }
 
+    /// Forwards packets while their tables are of one length and kind, and says how many that was.
     #[inline(always)]
-    fn specialise<const W: usize>(&mut self, packets: &mut [Packet<'a, I>]) -> usize {
-        let View { tables, adjacencies, .. } = self.view;
-        if adjacencies.all_bare {
-            vectorised!(tables.vector, W, |simd| self.forward_while::<W, true>(simd, packets))
-        } else {
-            vectorised!(tables.vector, W, |simd| self.forward_while::<W, false>(simd, packets))
-        }
-    }
-
-    /// Forwards packets while their bitstrings have `W` words, and says how many that was.
-    #[inline(always)]
-    fn forward_while<const W: usize, const BARE: bool>(
+    fn forward_while<const W: usize, const TE: bool, const BARE: bool>(
         &mut self,
-        simd: impl Simd,
         packets: &mut [Packet<'a, I>],
     ) -> usize {
-        let mut rest = packets.iter_mut();
-        while let Some(packet) = rest.next() {
-            if !packet.table.has_words::<W>() {
-                let left = rest.len() + 1;
-                return packets.len() - left;
+        let all = packets.len();
+        all - vectorised!(self.view.tables.vector, W, |simd| {
+            let mut packets = packets.iter_mut();
+            while let Some(packet) = packets.next() {
+                match &packet.table.entries {
+                    _ if !packet.table.has_words::<W>() => return packets.len() + 1,
+                    Entries::Bier(table) if !TE => {
+                        let Some(bits) = self.look_up::<W, _>(simd, packet) else { continue };
+                        self.bier::<W, BARE>(packet, table, bits);
+                    }
+                    Entries::Te(table) if TE => {
+                        let Some(bits) = self.look_up::<W, _>(simd, packet) else { continue };
+                        self.te::<W, BARE>(packet, table, bits);
+                    }
+                    _ => return packets.len() + 1,
+                }
             }
-            let Some(bits) = self.look_up::<W, _>(simd, packet) else { continue };
-            match &packet.table.entries {
-                Entries::Bier(table) => self.bier::<W, BARE>(packet, table, bits),
-                Entries::Te(table) => self.te::<W, BARE>(packet, table, bits),
-            }
-        }
-        packets.len()
+            0
+        })
     }
 
     /// Takes the bitstring off and counts the packet in its table. `None`: it is dropped.

@@ -8,8 +8,13 @@ use crate::{Buffer, Io, Notes, Step, View};
 
 /// Decides a packet's copies, one at a time.
 pub(super) trait Copies<const W: usize> {
-    /// Without `ANY`, this calls no function, and stops short of a copy that would take one.
-    fn next<const ANY: bool>(&mut self) -> Option<Replica<W>>;
+    /// Without `ANY`, this calls no function, and stops short of a copy that would take one. Of
+    /// `header`, only the entropy counts.
+    fn next<const ANY: bool>(
+        &mut self,
+        view: &View<impl Notes>,
+        header: Header,
+    ) -> Option<Replica<W>>;
 
     /// Whether all is decided.
     fn is_done(&self) -> bool;

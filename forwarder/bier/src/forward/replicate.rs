@@ -21,7 +21,7 @@ impl<'a, I: Io> Forwarder<'a, I> {
         mut copies: impl Copies<W>,
     ) {
         // A loop with no call in it keeps its values in registers, and most packets need no other.
-        let Some(first) = copies.next::<false>() else {
+        let Some(first) = copies.next::<false>(self.view, packet.header) else {
             return self.send_any(simd, packet, None, copies);
         };
         if let Some(unsent) = self.send_usual::<W, BARE, false>(packet, first, &mut copies) {
@@ -44,9 +44,11 @@ impl<'a, I: Io> Forwarder<'a, I> {
         simd.run(
             #[inline(always)]
             move || {
-                while let Some(copy) =
-                    if first.is_some() { first.take() } else { others.next::<true>() }
-                {
+                while let Some(copy) = if first.is_some() {
+                    first.take()
+                } else {
+                    others.next::<true>(self.view, packet.header)
+                } {
                     if let Some(copy) = self.send_usual::<W, false, true>(packet, copy, &mut others)
                     {
                         self.send_singly(packet, copy, others.is_done() && !packet.more_sets);

@@ -38,9 +38,7 @@ impl<'a, I: Io> Forwarder<'a, I> {
         if packet.hops_left == 1 {
             return self.te_last_hop(table, todo.portable(), tunnelled);
         }
-        let (view, header) = (self.view, packet.header);
-        let adjacencies =
-            Adjacencies { view, table, header, rest, todo: todo.slots(), unusual: None, hops: &[] };
+        let adjacencies = Adjacencies { table, rest, todo: todo.slots(), unusual: None, hops: &[] };
         self.replicate::<W, BARE>(bits.simd(), packet, adjacencies);
     }
 
@@ -60,10 +58,8 @@ impl<'a, I: Io> Forwarder<'a, I> {
 }
 
 /// Goes through the positions of ours that send or discard.
-struct Adjacencies<'a, 'b, const W: usize, V, N> {
-    view: &'a View<'a, N>,
+struct Adjacencies<'a, 'b, const W: usize, V> {
     table: &'a TeTable,
-    header: Header,
     /// The bits that every copy has.
     rest: Bits<W, V>,
     todo: Slots<'b, W, V>,
@@ -73,12 +69,16 @@ struct Adjacencies<'a, 'b, const W: usize, V, N> {
     hops: &'a [Adjacency],
 }
 
-impl<const W: usize, V: Simd, N: Notes> Copies<W> for Adjacencies<'_, '_, W, V, N> {
+impl<const W: usize, V: Simd> Copies<W> for Adjacencies<'_, '_, W, V> {
     #[inline(always)]
-    fn next<const ANY: bool>(&mut self) -> Option<Replica<W>> {
+    fn next<const ANY: bool>(
+        &mut self,
+        view: &View<impl Notes>,
+        header: Header,
+    ) -> Option<Replica<W>> {
         let adjacency = loop {
             if ANY && let Some(slot) = self.unusual.take() {
-                self.hops = hops_due(self.view, self.table.position_at(slot), self.header);
+                self.hops = hops_due(view, self.table.position_at(slot), header);
             }
             if ANY && let Some(adjacency) = self.hops.split_off_first() {
                 break adjacency;
@@ -94,7 +94,7 @@ impl<const W: usize, V: Simd, N: Notes> Copies<W> for Adjacencies<'_, '_, W, V, 
             }
         };
         let bits = self.rest.or(adjacency.keeps.get()).portable();
-        Some(Replica { bits, hop: adjacency.hop }.noted(self.view))
+        Some(Replica { bits, hop: adjacency.hop }.noted(view))
     }
 
     #[inline(always)]
