@@ -36,12 +36,18 @@ pub fn run(
     port: PortIndex,
     frame: &[u8],
 ) -> Outcome {
-    let view = View { tables, adjacencies, counters, notes: RefCell::default() };
-    let mut buffer = HeapBuffer::new(frame.len());
-    buffer.bytes_mut().copy_from_slice(frame);
+    run_burst(View { tables, adjacencies, counters, notes: RefCell::default() }, port, &[frame])
+}
+
+fn run_burst(view: View<RefCell<Vec<Step>>>, port: PortIndex, frames: &[&[u8]]) -> Outcome {
+    let buffer = |frame: &&[u8]| {
+        let mut buffer = HeapBuffer::new(frame.len());
+        buffer.bytes_mut().copy_from_slice(frame);
+        buffer
+    };
     let mut sent = Vec::new();
-    let recorder = Recorder { counters, sent: &mut sent, in_flight: Vec::new() };
-    Forwarder::new(&view, recorder).receive(port, [buffer]);
+    let recorder = Recorder { counters: view.counters, sent: &mut sent, in_flight: Vec::new() };
+    Forwarder::new(&view, recorder).receive(port, frames.iter().map(buffer));
     Outcome { sent, steps: view.notes.into_inner() }
 }
 
@@ -88,6 +94,12 @@ impl Router {
     /// Forwards one frame.
     pub fn receive(&self, port: PortIndex, frame: &[u8]) -> Outcome {
         run(&self.tables, &self.adjacencies, &self.counters, port, frame)
+    }
+
+    /// Forwards frames that arrive together. Their steps are interleaved.
+    pub fn receive_burst(&self, port: PortIndex, frames: &[&[u8]]) -> Outcome {
+        let Self { tables, adjacencies, counters } = self;
+        run_burst(View { tables, adjacencies, counters, notes: RefCell::default() }, port, frames)
     }
 
     /// What it has counted so far.

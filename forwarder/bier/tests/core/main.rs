@@ -3,6 +3,7 @@
 #![cfg(test)]
 
 mod agreement;
+mod bursts;
 mod damage;
 mod domains;
 mod ecmp;
