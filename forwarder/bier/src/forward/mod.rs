@@ -1,8 +1,9 @@
 //! What happens to a frame.
 //!
-//! `classify` finds the table of each frame in a burst, or `ingress` its rule. Then, packet by packet,
-//! `bier` or `te` (after `reroute`) decides one copy after another, `replicate` writes and sends each,
-//! and `egress` delivers. An unusual copy is made `singly`.
+//! `burst` goes through a port's frames, and those that only pass through leave from `transit`. For
+//! the others, `classify` finds the table or `ingress` the rule. Then, packet by packet, `bier` or `te`
+//! (after `reroute`) decides one copy after another, `replicate` writes and sends each, and `egress`
+//! delivers. An unusual copy is made `singly`.
 
 /// Evaluates `$work` with the constant `$words`: the number of words in a bitstring of length `$bsl`.
 macro_rules! for_length {
@@ -84,7 +85,8 @@ impl<'a, I: Io> Forwarder<'a, I> {
         }
     }
 
-    /// Forwards packets while their tables are of one length and kind, and says how many that was.
+    /// Forwards packets while their tables are of one length and kind, and says how many that was. With
+    /// `BARE`, no exit puts more than an untagged Ethernet header in front.
     #[inline(always)]
     fn forward_while<const W: usize, const TE: bool, const BARE: bool>(
         &mut self,

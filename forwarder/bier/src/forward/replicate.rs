@@ -12,7 +12,7 @@ use crate::wire::{Header, ethernet};
 use crate::{Buffer, Io};
 
 impl<'a, I: Io> Forwarder<'a, I> {
-    /// With `BARE`, every exit is.
+    /// Sends each of the `copies`, or counts why it cannot leave.
     #[inline(always)]
     pub(super) fn replicate<const W: usize, const BARE: bool>(
         &mut self,
