@@ -8,9 +8,10 @@ use bierd_config::{Encapsulation, PortIndex, Role};
 use super::Forwarder;
 use super::classify::{Arrival, Found, neighbor_discovery};
 use super::packet::Queue;
+use super::train::Train;
 use crate::counters::Volume;
 use crate::tables::interfaces::Interface;
-use crate::vector::vectorised;
+use crate::vector::{Simd, vectorised};
 use crate::wire::ip::{self, Family, Ip};
 use crate::wire::{Header, ethernet};
 use crate::{Buffer, Io, Step, Tables};
@@ -33,13 +34,16 @@ impl<'a, I: Io> Forwarder<'a, I> {
         }
         // Only the front of a burst can pass straight on, since nothing may overtake a queued packet.
         if let Some(first) = self.pass_on(interface, first, &mut frames) {
-            vectorised!(tables.vector, 4, |_simd| self.each(
-                interface,
-                first,
-                frames,
-                #[inline(always)]
-                |this, frame, queue| this.on_core(interface, frame, queue)
-            ));
+            vectorised!(tables.vector, 4, |simd| {
+                let mut train = None;
+                self.each(
+                    interface,
+                    first,
+                    frames,
+                    #[inline(always)]
+                    |this, frame, queue| this.on_core(simd, interface, &mut train, frame, queue),
+                );
+            });
         }
     }
 
@@ -50,7 +54,7 @@ impl<'a, I: Io> Forwarder<'a, I> {
         interface: &'a Interface,
         first: I::Buffer,
         mut others: impl Iterator<Item = I::Buffer>,
-        handle: impl Fn(&mut Self, I::Buffer, &mut Queue<'a, I>) -> Option<I::Buffer>,
+        mut handle: impl FnMut(&mut Self, I::Buffer, &mut Queue<'a, I>) -> Option<I::Buffer>,
     ) {
         let (mut queue, mut volume, mut next) = (Queue::new(), Volume::default(), Some(first));
         while let Some(frame) = next {
@@ -69,21 +73,27 @@ impl<'a, I: Io> Forwarder<'a, I> {
     }
 
     #[inline(always)]
-    fn on_core(
+    fn on_core<V: Simd>(
         &mut self,
+        simd: V,
         interface: &'a Interface,
+        train: &mut Option<Train<'a, V>>,
         mut frame: I::Buffer,
         queue: &mut Queue<'a, I>,
     ) -> Option<I::Buffer> {
-        let (found, offset) =
-            if let Some(found) = in_ethernet(self.view.tables, interface, frame.bytes()) {
-                (found, ethernet::HEADER)
-            } else if let Some((found, len)) = self.in_ipv6(interface, frame.bytes()) {
-                frame.truncate(len);
-                (found, ethernet::HEADER + ip::IPV6_HEADER)
-            } else {
-                return Some(frame);
-            };
+        let (found, offset) = if let Some(train) = train
+            && let Some(found) = train.admit(frame.bytes())
+        {
+            (found, ethernet::HEADER)
+        } else if let Some(found) = in_ethernet(self.view.tables, interface, frame.bytes()) {
+            *train = Train::led_by(simd, frame.bytes(), found);
+            (found, ethernet::HEADER)
+        } else if let Some((found, len)) = self.in_ipv6(interface, frame.bytes()) {
+            frame.truncate(len);
+            (found, ethernet::HEADER + ip::IPV6_HEADER)
+        } else {
+            return Some(frame);
+        };
         self.view.note(|| Step::Received { interface: interface.index });
         Arrival::new(frame, offset, interface, queue).enter_table(found);
         None

@@ -34,6 +34,7 @@ mod replicate;
 mod reroute;
 mod singly;
 mod te;
+mod train;
 mod transit;
 mod tunnel;
 

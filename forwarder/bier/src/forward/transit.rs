@@ -6,31 +6,17 @@ use super::Forwarder;
 use super::burst::in_ethernet;
 use super::classify::Found;
 use super::replica::Replica;
+use super::train::Train;
 use crate::bits::Bits;
 use crate::counters::Volume;
 use crate::mask::Mask;
+use crate::tables::Entries;
 use crate::tables::bier::{Plan, Target};
 use crate::tables::interfaces::Interface;
 use crate::tables::te::TeTable;
-use crate::tables::{Entries, Table};
 use crate::vector::{Simd, vectorised};
-use crate::wire::{Header, Style, ethernet};
+use crate::wire::{Header, ethernet};
 use crate::{Buffer, Io, Step};
-
-/// Frames in a row that agree in all that finds their table, so that it is found once.
-struct Train<'a, V> {
-    interface: &'a Interface,
-    table: &'a Table,
-    style: Style,
-    simd: V,
-}
-
-/// The bits that a train's frames agree in: the destination, the EtherType, the BIFT-id, S, the nibble,
-/// the version and the BSL code.
-const LIKENESS: [u8; 32] = [
-    0xff, 0xff, 0xff, 0xff, 0xff, 0xff, 0, 0, 0, 0, 0, 0, 0xff, 0xff, 0xff, 0xff, 0xf1, 0, 0xff,
-    0xf0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0,
-];
 
 impl<'a, I: Io> Forwarder<'a, I> {
     /// Sends frames on with nothing moved, for as long as that is all there is to do. Returns the
@@ -61,17 +47,16 @@ impl<'a, I: Io> Forwarder<'a, I> {
         let (view, mut volume, mut frame) = (self.view, Volume::default(), first);
         let other = loop {
             let found = in_ethernet(view.tables, interface, frame.bytes());
-            let Some(Found { table, style, .. }) =
-                found.filter(|found| found.table.has_words::<W>())
+            let found = found.filter(|found| found.table.has_words::<W>());
+            let Some(train) = found.and_then(|found| Train::led_by(simd, frame.bytes(), found))
             else {
                 break Some(frame);
             };
-            let train = Train { interface, table, style, simd };
-            let end = match &table.entries {
+            let end = match &train.table.entries {
                 Entries::Bier(entries) => {
                     let plan = entries.plan(view.adjacencies.all_up);
                     self.pass_train(
-                        train,
+                        (simd, interface, train),
                         frame,
                         others,
                         &mut volume,
@@ -81,7 +66,7 @@ impl<'a, I: Io> Forwarder<'a, I> {
                 }
                 Entries::Te(entries) if view.adjacencies.failures(entries).is_none() => self
                     .pass_train(
-                        train,
+                        (simd, interface, train),
                         frame,
                         others,
                         &mut volume,
@@ -103,28 +88,21 @@ impl<'a, I: Io> Forwarder<'a, I> {
     #[inline(always)]
     fn pass_train<const W: usize, V: Simd>(
         &mut self,
-        Train { interface, table, style, simd }: Train<'a, V>,
+        (simd, interface, train): (V, &Interface, Train<'a, V>),
         mut frame: I::Buffer,
         others: &mut impl Iterator<Item = I::Buffer>,
         volume: &mut Volume,
         sole_copy: impl Fn(&Bits<W, V>) -> Option<(Replica<W>, &'a Mask)>,
     ) -> ControlFlow<Option<I::Buffer>, I::Buffer> {
         let (view, ways) = (self.view, &self.view.adjacencies.ways[..]);
-        let Some(leader) = frame.bytes().get(..LIKENESS.len()) else {
-            return ControlFlow::Break(Some(frame));
-        };
-        let (leader, likeness) =
-            (Bits::<4, V>::read(simd, leader), Bits::<4, V>::read(simd, &LIKENESS));
         loop {
             let bytes = frame.bytes_mut();
             let Some(head) = bytes.get(..ethernet::HEADER + Replica::<W>::BIER_LEN) else {
                 return ControlFlow::Break(Some(frame));
             };
-            if Bits::<4, V>::read(simd, head).xor(&leader.0).meets(&likeness.0) {
+            let Some(Found { table, header, style }) = train.admit(head) else {
                 return ControlFlow::Continue(frame);
-            }
-            let header = Header::read(&head[ethernet::HEADER..]).unwrap_or_default();
-            let header = if style.is_mpls() { header } else { header.with_fixed_fields(style) };
+            };
             let bits = Bits::read(simd, &head[ethernet::HEADER + Header::LEN..]);
             let Some((copy, mask)) = sole_copy(&bits) else {
                 return ControlFlow::Break(Some(frame));

@@ -59,15 +59,18 @@ fn transit_routers() -> [(Encapsulation, Config); 3] {
 #[test]
 fn a_frame_that_differs_from_the_one_before_in_any_bit_or_in_length_does() {
     for (carrier, config) in transit_routers() {
-        let sound = lab::frame(carrier, &Packet::new(IN, 64, [1]));
-        let flipped = (0..34 * 8).map(|bit| {
-            let mut frame = sound.clone();
-            frame[bit / 8] ^= 1 << (bit % 8);
-            frame
-        });
-        for odd in flipped.chain((0..36).map(|len| sound[..len].to_vec())) {
-            let frames = [sound.clone(), odd, sound.clone()];
-            assert!(compare(|| Router::new(config.clone()), 0, &frames) >= 2);
+        // With one copy it passes straight on, and with two it is queued.
+        for bits in [&[1][..], &[1, 2]] {
+            let sound = lab::frame(carrier, &Packet::new(IN, 64, bits.iter().copied()));
+            let flipped = (0..34 * 8).map(|bit| {
+                let mut frame = sound.clone();
+                frame[bit / 8] ^= 1 << (bit % 8);
+                frame
+            });
+            for odd in flipped.chain((0..36).map(|len| sound[..len].to_vec())) {
+                let frames = [sound.clone(), odd, sound.clone()];
+                assert!(compare(|| Router::new(config.clone()), 0, &frames) >= 2);
+            }
         }
     }
 }
