@@ -25,6 +25,7 @@ enum {
 	SHIM_MBUF_NEXT = offsetof(struct rte_mbuf, next),
 	SHIM_MBUF_OL_FLAGS = offsetof(struct rte_mbuf, ol_flags),
 	SHIM_MBUF_PKT_LEN = offsetof(struct rte_mbuf, pkt_len),
+	SHIM_MBUF_PORT = offsetof(struct rte_mbuf, port),
 	SHIM_MBUF_REFCNT = offsetof(struct rte_mbuf, refcnt),
 	SHIM_MBUF_VLAN_TCI = offsetof(struct rte_mbuf, vlan_tci),
 };

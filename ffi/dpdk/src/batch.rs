@@ -61,10 +61,15 @@ impl Batch {
     /// Adds a packet, or gives it back.
     #[inline(always)]
     pub fn push(&mut self, packet: Packet) -> Result<(), Packet> {
-        let Some(slot) = self.slots.get_mut(self.end) else { return Err(packet) };
-        self.end += 1;
-        slot.write(packet.into_raw());
+        let Some(vacancy) = self.vacancy() else { return Err(packet) };
+        vacancy.fill(packet);
         Ok(())
+    }
+
+    /// The place of the next packet.
+    #[inline(always)]
+    pub(crate) fn vacancy(&mut self) -> Option<Vacancy<'_>> {
+        Some(Vacancy { slot: self.slots.get_mut(self.end)?, place: self.end, end: &mut self.end })
     }
 
     /// Takes the oldest packet out.
@@ -174,6 +179,21 @@ impl Default for Batch {
 impl Drop for Batch {
     fn drop(&mut self) {
         self.clear();
+    }
+}
+
+/// The free slot after a batch's packets.
+pub(crate) struct Vacancy<'a> {
+    slot: &'a mut MaybeUninit<Raw>,
+    place: usize,
+    end: &'a mut usize,
+}
+
+impl Vacancy<'_> {
+    #[inline(always)]
+    pub(crate) fn fill(self, packet: Packet) {
+        self.slot.write(packet.into_raw());
+        *self.end = self.place + 1;
     }
 }
 

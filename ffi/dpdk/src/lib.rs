@@ -5,13 +5,13 @@
 
 #![allow(unsafe_code)]
 
-mod backlog;
 mod batch;
 mod device;
 mod drivers;
 mod eal;
 mod error;
 mod mbuf;
+mod outbox;
 mod packet;
 mod payload;
 mod pool;
@@ -23,20 +23,20 @@ mod stash;
 #[cfg(test)]
 mod tests;
 
-pub use backlog::Backlog;
 pub use batch::Batch;
 pub use device::{Device, DeviceInfo, keep_thread_from_fanout};
 pub use drivers::MemifGuard;
 pub use eal::{Eal, Registration, can_place_memory, driver_folder, version};
 pub use error::Error;
 pub use mbuf::Mbuf;
+pub use outbox::{Chainer, Outbox};
 pub use packet::Packet;
-pub use payload::{Chainer, Payload};
+pub use payload::Payload;
 pub use pool::Pool;
 pub use port::{Port, PortSetup, wake_on_link_events};
 pub use queue::{Queues, RxQueue, TxQueue};
 pub use ring::Ring;
-pub use stash::{Blank, Stash};
+pub use stash::Stash;
 
 /// The most ports that this build of DPDK can open.
 pub const MAX_PORTS: usize = dpdk_sys::RTE_MAX_ETHPORTS as usize;

@@ -23,10 +23,14 @@ impl Pool {
     /// The most buffers that one registered thread keeps to itself.
     pub const THREAD_CACHE: u32 = sys::RTE_MEMPOOL_CACHE_MAX_SIZE * 3 / 2;
 
-    /// Makes `capacity` buffers with `room` bytes each, after the headroom.
+    /// Every buffer holds this many bytes.
+    pub const MIN_ROOM: usize = 2048;
+
+    /// Makes `capacity` buffers with at least `room` bytes each, after the headroom.
     pub fn new(eal: Eal, capacity: u32, room: u16, numa_node: Option<u32>) -> Result<Self, Error> {
         const ACTION: &str = "make a pool of packet buffers";
         let name = eal.unique_name("pool")?;
+        let room = room.max(Self::MIN_ROOM as u16);
         let size = room.checked_add(HEADROOM as u16).ok_or(Error::invalid(ACTION))?;
         let cache = sys::RTE_MEMPOOL_CACHE_MAX_SIZE.min(capacity / 8);
         let node = numa_node.map_or(-1, u32::cast_signed);

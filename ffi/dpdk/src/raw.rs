@@ -1,5 +1,6 @@
 //! The fields of `struct rte_mbuf`.
 
+use std::mem::offset_of;
 use std::ptr::NonNull;
 
 use dpdk_sys as sys;
@@ -65,6 +66,44 @@ impl Raw {
         }
     }
 
+    /// Makes it a packet of `len` stale bytes.
+    ///
+    /// # Safety
+    /// It must be fresh from one of our pools, whose room is at least `len`.
+    #[inline(always)]
+    pub(crate) unsafe fn reset(self, len: usize) {
+        // SAFETY: the caller's promise.
+        unsafe {
+            self.rearm(const { &Rearm::new(1) });
+            self.set_len(len);
+        }
+    }
+
+    /// Makes it the head of a packet of `size` bytes, which has `len` of them and leaves the rest
+    /// to `tail`.
+    ///
+    /// # Safety
+    /// As for `reset`, and it takes over a reference to `tail`, which is one segment.
+    #[inline(always)]
+    pub(crate) unsafe fn reset_before(self, len: usize, tail: Raw, size: usize) {
+        // SAFETY: the caller's promise.
+        unsafe {
+            self.rearm(const { &Rearm::new(2) });
+            *self.data_len() = len as u16;
+            *self.pkt_len() = size as u32;
+            *self.next() = Some(tail);
+        }
+    }
+
+    #[inline(always)]
+    unsafe fn rearm(self, fields: &Rearm) {
+        // SAFETY: we are the only owner, and the layout is checked below.
+        unsafe {
+            debug_assert_eq!((*self.buf_addr()).add(crate::HEADROOM), self.fresh_data());
+            self.data_off().cast::<Rearm>().copy_from_nonoverlapping(fields, 1);
+        }
+    }
+
     /// Gives up one reference to each segment of each packet.
     ///
     /// # Safety
@@ -72,6 +111,27 @@ impl Raw {
     pub(crate) unsafe fn free(packets: *mut Raw, count: usize) {
         // SAFETY: the caller's promise; `Raw` has the layout of a pointer.
         unsafe { sys::rte_pktmbuf_free_bulk(packets.cast(), count as u32) }
+    }
+}
+
+/// The fields that DPDK keeps together, so that a new packet gets them in one store.
+#[repr(C)]
+struct Rearm {
+    data_off: u16,
+    refcnt: u16,
+    nb_segs: u16,
+    port: u16,
+    ol_flags: u64,
+}
+
+impl Rearm {
+    const fn new(nb_segs: u16) -> Self {
+        const START: usize = sys::SHIM_MBUF_DATA_OFF as usize;
+        assert!(sys::SHIM_MBUF_REFCNT as usize == START + offset_of!(Self, refcnt));
+        assert!(sys::SHIM_MBUF_NB_SEGS as usize == START + offset_of!(Self, nb_segs));
+        assert!(sys::SHIM_MBUF_PORT as usize == START + offset_of!(Self, port));
+        assert!(sys::SHIM_MBUF_OL_FLAGS as usize == START + offset_of!(Self, ol_flags));
+        Self { data_off: crate::HEADROOM as u16, refcnt: 1, nb_segs, port: u16::MAX, ol_flags: 0 }
     }
 }
 

@@ -6,7 +6,7 @@ use std::mem::MaybeUninit;
 use dpdk_sys as sys;
 
 use crate::raw::Raw;
-use crate::{HEADROOM, Mbuf, Packet, Pool};
+use crate::{Mbuf, Packet, Pool};
 
 /// Spare buffers of one pool.
 #[derive(Debug)]
@@ -14,7 +14,7 @@ pub struct Stash {
     pool: Pool,
     /// It owns `spare[..len]`.
     len: usize,
-    spare: [MaybeUninit<Raw>; 2 * Self::BULK],
+    spare: [MaybeUninit<Raw>; Self::CAPACITY],
 }
 
 // SAFETY: its buffers have no other owner.
@@ -23,10 +23,11 @@ unsafe impl Send for Stash {}
 impl Stash {
     /// The buffers that it takes from the pool at once.
     pub const BULK: usize = 32;
+    pub(crate) const CAPACITY: usize = 2 * Self::BULK;
 
     /// An empty stash.
     pub fn new(pool: Pool) -> Self {
-        Self { pool, len: 0, spare: [MaybeUninit::uninit(); 2 * Self::BULK] }
+        Self { pool, len: 0, spare: [MaybeUninit::uninit(); Self::CAPACITY] }
     }
 
     /// The pool that it draws on.
@@ -43,32 +44,43 @@ impl Stash {
         self.len -= 1;
         // SAFETY: the slot was filled, and we have given it up. The room was checked.
         Some(unsafe {
-            with_len(Packet::from_raw(self.spare.get_unchecked(self.len).assume_init()), len)
+            let fresh = self.spare.get_unchecked(self.len).assume_init();
+            fresh.reset(len);
+            Mbuf::from_packet(Packet::from_raw(fresh))
         })
     }
 
-    /// Gives `each` one buffer with `ROOM` bytes after another, while it returns true, and at most
-    /// [`Self::BULK`]. False: there was none.
     #[inline(always)]
-    pub fn deal<const ROOM: usize>(&mut self, mut each: impl FnMut(Blank<ROOM>) -> bool) -> bool {
-        if ROOM > self.pool.room() || (self.len < Self::BULK && !self.refill()) {
+    pub(crate) fn len(&self) -> usize {
+        self.len
+    }
+
+    /// Takes more from the pool if it has less than a bulk.
+    #[inline(always)]
+    pub fn top_up(&mut self) {
+        if self.len < Self::BULK {
+            self.refill();
+        }
+    }
+
+    /// A fresh buffer, and how much of it `write` says that it has filled. The room is an array, so
+    /// writing needs no bounds check. `None`: the stash is empty, since this calls no function.
+    #[inline(always)]
+    pub(crate) fn fill<const ROOM: usize>(
+        &mut self,
+        write: impl FnOnce(&mut [u8; ROOM]) -> usize,
+    ) -> Option<(Raw, usize)> {
+        const { assert!(ROOM <= Pool::MIN_ROOM) };
+        let Some(top) = self.len.checked_sub(1) else {
             cold_path();
-            return false;
+            return None;
+        };
+        self.len = top;
+        // SAFETY: the slot was filled, we have given it up, and every buffer has the room.
+        unsafe {
+            let fresh = self.spare.get_unchecked(top).assume_init();
+            Some((fresh, write(&mut *fresh.fresh_data().cast()).min(ROOM)))
         }
-        // It is emptied first, so that a panic leaks buffers and frees none twice.
-        let len = std::mem::take(&mut self.len);
-        let kept = len.saturating_sub(Self::BULK);
-        // SAFETY: `len` is inside the array.
-        let mut spare = unsafe { self.spare.get_unchecked(kept..len) }.iter();
-        loop {
-            let Some(fresh) = spare.next_back() else { break cold_path() };
-            // SAFETY: each slot is filled, has been given up, and comes up once.
-            if !each(Blank(unsafe { Packet::from_raw(fresh.assume_init()) })) {
-                break;
-            }
-        }
-        self.len = kept + spare.len();
-        true
     }
 
     /// A buffer that holds a copy of `bytes`.
@@ -106,40 +118,5 @@ impl Stash {
 impl Drop for Stash {
     fn drop(&mut self) {
         self.release();
-    }
-}
-
-/// A buffer that has no length yet. Its room is an array, so writing to it needs no bounds check.
-#[derive(Debug)]
-pub struct Blank<const ROOM: usize>(Packet);
-
-impl<const ROOM: usize> Blank<ROOM> {
-    /// Its stale bytes.
-    #[inline(always)]
-    pub fn room(&mut self) -> &mut [u8; ROOM] {
-        // SAFETY: we are the only owner, and `Stash::deal` has checked the room.
-        unsafe { &mut *self.0.raw().fresh_data().cast() }
-    }
-
-    /// A buffer of the first `len` bytes of its room, or of all.
-    #[inline(always)]
-    pub fn keep(self, len: usize) -> Mbuf {
-        // SAFETY: `Stash::deal` has checked the room.
-        unsafe { with_len(self.0, len.min(ROOM)) }
-    }
-}
-
-/// # Safety
-/// The buffer must be fresh from a pool whose room is at least `len`.
-#[inline(always)]
-unsafe fn with_len(fresh: Packet, len: usize) -> Mbuf {
-    let raw = fresh.raw();
-    // SAFETY: a buffer from a pool is one direct segment with one owner.
-    unsafe {
-        debug_assert_eq!((*raw.buf_addr()).add(HEADROOM), raw.fresh_data());
-        *raw.data_off() = HEADROOM as u16;
-        *raw.ol_flags() = 0;
-        raw.set_len(len);
-        Mbuf::from_packet(fresh)
     }
 }

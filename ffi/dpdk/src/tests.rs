@@ -1,5 +1,6 @@
 //! The owners against the real DPDK.
 
+use std::sync::atomic::Ordering;
 use std::sync::{Arc, LazyLock, mpsc};
 use std::time::{Duration, Instant};
 
@@ -19,6 +20,26 @@ fn setup(pool: Pool) -> PortSetup {
     PortSetup { rx_queues: 1, tx_queues: 1, descriptors: 64, mtu: 1500, chains: true, pool }
 }
 
+/// Writes `bytes` for [`Outbox::push_new`] or [`Chainer::push`].
+fn writing(bytes: &[u8]) -> impl FnOnce(&mut [u8; 64]) -> usize {
+    |room| {
+        room[..bytes.len()].copy_from_slice(bytes);
+        bytes.len()
+    }
+}
+
+/// The packets of an outbox whose tags are their sizes.
+fn emptied(mut outbox: Outbox<usize>) -> Vec<Packet> {
+    let (mut packets, mut sizes) = (Vec::new(), Vec::new());
+    outbox.flush(
+        1,
+        |_, batch| packets.extend(std::iter::from_fn(|| batch.pop())),
+        |sent, _| sizes.extend_from_slice(sent),
+    );
+    assert_eq!(sizes, Vec::from_iter(packets.iter().map(Packet::size)));
+    packets
+}
+
 /// The packets of each head and `payload`, and the payload if it is to be kept.
 fn chained<const N: usize>(
     stash: &mut Stash,
@@ -26,16 +47,13 @@ fn chained<const N: usize>(
     heads: [&[u8]; N],
     keep: bool,
 ) -> (Option<Payload>, [Packet; N]) {
-    let (mut backlogs, mut packets) = ([Backlog::default()], Vec::new());
-    let payload = payload.chain(&mut backlogs, |chainer| {
-        for head in heads {
-            chainer.push(0, stash.copy(head).unwrap(), |size| size);
-        }
+    let mut outbox = Outbox::new(stash.pool(), 1);
+    outbox.stash.top_up();
+    let payload = outbox.chain(payload, 0, |chainer| {
+        assert!(heads.iter().all(|head| chainer.push(0, writing(head), |size| size)));
         keep
     });
-    let (sizes, _) = backlogs[0].flush(|batch| packets.extend(std::iter::from_fn(|| batch.pop())));
-    assert_eq!(sizes, Vec::from_iter(packets.iter().map(Packet::size)));
-    (payload, packets.try_into().unwrap())
+    (payload, emptied(outbox).try_into().unwrap())
 }
 
 #[test]
@@ -68,8 +86,7 @@ fn a_shared_payload_is_freed_by_whoever_is_last() {
         let mut stash = Stash::new(pool);
         let payload = Payload::new(stash.copy(b"payload").unwrap());
         let (payload, [one, two]) = chained(&mut stash, payload, [b"one ", b"two "], true);
-        let mut payload = payload.unwrap().into_buffer().unwrap_err();
-        assert!(!payload.trim(1));
+        let payload = payload.unwrap().into_buffer().unwrap_err();
         assert_eq!(one.into_frame(&mut stash).unwrap().bytes(), b"one payload");
         assert_eq!(two.size(), 11);
         stash.release();
@@ -107,52 +124,73 @@ fn the_last_head_can_take_over_the_owners_reference() {
 }
 
 #[test]
-fn a_payload_is_its_owners_again_when_its_packets_have_gone() {
-    let mut stash = Stash::new(pool());
+fn only_a_sole_owner_trims_a_payload() {
+    let pool = pool();
+    let (mut stash, mut outbox) = (Stash::new(pool), Outbox::<usize>::new(pool, 1));
     let payload = Payload::new(stash.copy(b"payload").unwrap());
-    let mut payload = chained(&mut stash, payload, [b"head"], true).0.unwrap();
-    assert!(payload.trim(3) && !payload.trim(5));
+    let (payload, packets) = chained(&mut stash, payload, [b"head"], true);
+    let payload = outbox.chain(payload.unwrap(), 1, |_| unreachable!()).unwrap();
+    drop(packets);
+    let payload = outbox.chain(payload, 8, |_| unreachable!()).unwrap();
+    let payload = outbox.chain(payload, 3, |_| true).unwrap();
     assert_eq!(payload.into_buffer().unwrap().bytes(), b"load");
 }
 
 #[test]
-fn a_payload_is_kept_when_it_gets_no_head_or_could_get_too_many() {
-    let payload = Payload::new(Stash::new(pool()).copy(b"payload").unwrap());
-    let mut backlogs: Vec<_> = (0..512).map(|_| Backlog::<()>::default()).collect();
-    let payload = payload.chain(&mut backlogs, |_| unreachable!()).unwrap();
-    let payload = payload.chain(&mut backlogs[1..], |_| false).unwrap();
+fn a_payload_is_kept_when_it_gets_no_head() {
+    let pool = pool();
+    let payload = Payload::new(Stash::new(pool).copy(b"payload").unwrap());
+    let payload = Outbox::<()>::new(pool, 1).chain(payload, 0, |_| false).unwrap();
     assert_eq!(payload.into_buffer().unwrap().bytes(), b"payload");
 }
 
 #[test]
-fn deals_give_out_the_whole_pool_a_bulk_at_a_time() {
+fn a_payload_that_could_get_too_many_owners_gets_no_head() {
     let pool = pool();
-    let (mut stash, mut dealt) = (Stash::new(pool), Vec::new());
-    assert!(!stash.deal::<2049>(|_| unreachable!()));
-    assert!(stash.deal::<2048>(|_| false));
-    let mut counts = Vec::new();
-    while stash.deal::<2048>(|mut blank| {
-        blank.room()[..2].fill(dealt.len() as u8);
-        dealt.push(blank.keep(2));
-        true
-    }) {
-        counts.push(dealt.len());
-    }
-    assert_eq!((&counts[..2], counts.last()), (&[32, 64][..], Some(&100)));
-    assert!(dealt.iter().zip(0..).all(|(buffer, number)| buffer.bytes() == [number; 2]));
-    drop((dealt, stash));
+    let payload = Payload::new(Stash::new(pool).copy(b"payload").unwrap());
+    payload.owners().store(i16::MAX as u16 - 1, Ordering::Relaxed);
+    let payload = Outbox::<()>::new(pool, 1).chain(payload, 0, |_| unreachable!()).unwrap();
+    assert_eq!(payload.owners().swap(1, Ordering::Relaxed), i16::MAX as u16 - 1);
+}
+
+#[test]
+fn an_outbox_takes_new_packets_while_it_has_buffers_and_places() {
+    let pool = pool();
+    let mut outbox = Outbox::new(pool, 2);
+    let push = |outbox: &mut Outbox<usize>, port| outbox.push_new(port, writing(b"new"), |it| it);
+    assert!(!push(&mut outbox, 0));
+    let mut fill = |port| {
+        let pushed = std::iter::repeat_with(|| {
+            outbox.stash.top_up();
+            push(&mut outbox, port).then_some(outbox.is_due())
+        });
+        Vec::from_iter(pushed.map_while(|is_due| is_due))
+    };
+    let dues = fill(0);
+    assert_eq!(dues.len(), Batch::CAPACITY);
+    assert_eq!(dues.iter().position(|&is_due| is_due), Some(Outbox::<usize>::BURST - 1));
+    assert_eq!(fill(1).len(), 100 - Batch::CAPACITY);
+    let packets = emptied(outbox);
+    assert!(packets.iter().all(|packet| Vec::from_iter(packet.segments()) == [b"new"]));
+    drop(packets);
     assert_eq!(pool.in_use(), 0);
 }
 
 #[test]
-fn a_backlog_frees_what_is_refused_and_returns_the_tags_of_both() {
+fn a_flush_spares_short_backlogs_and_frees_what_is_refused() {
     let pool = pool();
-    let (mut stash, mut backlog) = (Stash::new(pool), Backlog::default());
-    let waiting = ['a', 'b', 'c'].map(|tag| backlog.push(stash.copy(&[]).unwrap().into(), tag));
-    assert_eq!(waiting, [1, 2, 3]);
-    assert_eq!(backlog.flush(|batch| drop(batch.pop())), (&['a'][..], &['b', 'c'][..]));
-    stash.release();
-    assert_eq!((backlog.waiting(), pool.in_use()), (0, 0));
+    let (mut outbox, mut tags) = (Outbox::new(pool, 2), Vec::new());
+    for (port, tag) in [(0, 'x'), (1, 'a'), (1, 'b'), (1, 'c')] {
+        let packet = outbox.stash.copy(&[]).unwrap().into();
+        outbox.push(port, packet, tag).unwrap();
+    }
+    outbox.flush(
+        2,
+        |_, batch| drop(batch.pop()),
+        |sent, refused| tags.push([sent, refused].map(String::from_iter)),
+    );
+    outbox.stash.release();
+    assert_eq!((tags, pool.in_use()), (vec![["a", "bc"].map(String::from)], 1));
 }
 
 #[test]

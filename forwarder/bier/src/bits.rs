@@ -182,10 +182,34 @@ pub struct Slots<'a, const W: usize, V> {
     run: Run,
 }
 
-impl<const W: usize, V> Slots<'_, W, V> {
+impl<const W: usize, V: Simd> Slots<'_, W, V> {
     #[inline(always)]
     pub fn is_done(&self) -> bool {
         self.run.slots | self.words_left == 0
+    }
+
+    /// The next slot, which stays the next.
+    #[inline(always)]
+    pub fn peek(&mut self) -> Option<usize> {
+        if self.run.slots == 0 {
+            std::hint::cold_path();
+            let word = self.words_left.checked_ilog2()?;
+            self.words_left ^= 1 << word;
+            self.run = self.bits.run(word as usize);
+        }
+        Some(self.run.number * 64 + self.run.first()?)
+    }
+
+    /// Whether the slot that `peek` gave is the last.
+    #[inline(always)]
+    pub fn is_at_last(&self) -> bool {
+        self.run.slots & self.run.slots.wrapping_sub(1) | self.words_left == 0
+    }
+
+    /// Moves past the slot that `peek` gave.
+    #[inline(always)]
+    pub fn pass(&mut self) {
+        self.run.slots &= self.run.slots.wrapping_sub(1);
     }
 }
 
@@ -194,13 +218,8 @@ impl<const W: usize, V: Simd> Iterator for Slots<'_, W, V> {
 
     #[inline(always)]
     fn next(&mut self) -> Option<usize> {
-        if self.run.slots == 0 {
-            let word = self.words_left.checked_ilog2()?;
-            self.words_left ^= 1 << word;
-            self.run = self.bits.run(word as usize);
-        }
-        let slot = self.run.number * 64 + self.run.first()?;
-        self.run.slots &= self.run.slots - 1;
+        let slot = self.peek()?;
+        self.pass();
         Some(slot)
     }
 }

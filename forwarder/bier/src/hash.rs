@@ -31,6 +31,9 @@ pub fn of_address(address: IpAddr) -> u64 {
 pub struct Flow(u64);
 
 impl Flow {
+    /// Where nothing will be chosen.
+    pub const UNUSED: Self = Self(0);
+
     #[inline(always)]
     pub fn new(seed: u64, entropy: u32) -> Self {
         Self(mix(seed ^ u64::from(entropy)))
@@ -39,7 +42,14 @@ impl Flow {
     /// The path with the highest score.
     #[inline(always)]
     pub fn choose<T>(self, mut paths: impl Iterator<Item = (PathKey, T)>) -> Option<T> {
-        Some(self.choose_from(paths.next()?, paths))
+        let scored = |(key, path): (PathKey, T)| (self.0.wrapping_mul(key.0), path);
+        let (mut best_score, mut best) = scored(paths.next()?);
+        for (score, path) in paths.map(scored) {
+            // A branch here would be mispredicted half the time.
+            best = std::hint::select_unpredictable(score > best_score, path, best);
+            best_score = best_score.max(score);
+        }
+        Some(best)
     }
 
     /// Likewise, between two hops, with no branch and no load.
@@ -47,18 +57,6 @@ impl Flow {
     pub fn choose_hop(self, [(key, hop), (other_key, other)]: [(PathKey, NextHop); 2]) -> NextHop {
         let other_wins = self.0.wrapping_mul(other_key.0) > self.0.wrapping_mul(key.0);
         hop.or_if(other_wins, other)
-    }
-
-    #[inline(always)]
-    fn choose_from<T>(self, first: (PathKey, T), others: impl Iterator<Item = (PathKey, T)>) -> T {
-        let scored = |(key, path): (PathKey, T)| (self.0.wrapping_mul(key.0), path);
-        let (mut best_score, mut best) = scored(first);
-        for (score, path) in others.map(scored) {
-            // A branch here would be mispredicted half the time.
-            best = std::hint::select_unpredictable(score > best_score, path, best);
-            best_score = best_score.max(score);
-        }
-        best
     }
 }
 

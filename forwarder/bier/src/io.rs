@@ -31,9 +31,6 @@ pub trait Payload: Sized {
     /// Its bytes.
     fn bytes(&self) -> &[u8];
 
-    /// Drops its first `count` bytes. False, and no change, if something else points to it.
-    fn trim(&mut self, count: usize) -> bool;
-
     /// The buffer again, unless something else points to it.
     fn into_buffer(self) -> Result<Self::Buffer, Self>;
 }
@@ -42,35 +39,25 @@ pub trait Payload: Sized {
 /// spare that the compiler sees it.
 pub type Room = [u8; 1280];
 
-/// Frames to be written to new buffers. There is at least one.
-pub trait Frames {
-    /// Writes the current one.
-    fn write(&self, room: &mut Room) -> Written;
-
-    /// Moves on from the current one, which has been taken.
-    fn advance(&mut self) -> Then;
+/// A way out for several frames in new buffers, that calls no function.
+pub trait Outlet {
+    /// As [`Io::send`], for as many bytes as `write` says that it has written. False, and that is not
+    /// called: there is no buffer or no place for one, though the next outlet may have both.
+    fn send(
+        &mut self,
+        port: PortIndex,
+        account: Account,
+        write: impl FnOnce(&mut Room) -> usize,
+    ) -> bool;
 }
 
-/// What has been written to a [`Room`].
-#[derive(Clone, Copy, Debug)]
-pub struct Written {
-    /// The port that it leaves by.
-    pub port: PortIndex,
-    /// Where it counts once it has left.
-    pub account: Account,
-    /// Its length in bytes.
-    pub len: usize,
-}
-
-/// What comes after a frame.
+/// What becomes of a payload after it has been shared.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Then {
-    /// Another can be written at once.
-    More,
-    /// Something else, which may need the payload.
-    Pause,
-    /// Nothing: the payload has had its last use.
-    End,
+    /// It may be needed again.
+    Keep,
+    /// It has had its last use.
+    GiveUp,
 }
 
 /// Frames for the router itself. Each kind has its own queue, so a flood of one spares the others.
@@ -90,6 +77,10 @@ pub trait Io {
     type Buffer: Buffer;
     /// The same, behind the headers of several copies.
     type Payload: Payload<Buffer = Self::Buffer>;
+    /// For whole frames.
+    type Wholes<'o>: Outlet;
+    /// For the heads of frames that have one payload.
+    type Heads<'o, 'p: 'o>: Outlet;
     /// Who hears of the decisions.
     type Notes: Notes;
 
@@ -102,13 +93,17 @@ pub trait Io {
     /// Sends a frame, and counts it: in `account`, or as a drop.
     fn send(&mut self, port: PortIndex, account: Account, frame: Self::Buffer);
 
-    /// Sends `frames` while there are [`Then::More`]. This may stop sooner, and is
-    /// then called again. False: there was no buffer at all.
-    fn send_frames(&mut self, frames: &mut impl Frames) -> bool;
+    /// Lets `work` send frames.
+    fn send_wholes<T>(&mut self, work: impl FnOnce(&mut Self::Wholes<'_>) -> T) -> T;
 
-    /// Likewise, with `payload` behind each. It may be taken at the [`Then::End`].
-    fn send_heads(&mut self, payload: &mut Option<Self::Payload>, frames: &mut impl Frames)
-    -> bool;
+    /// Likewise, with `payload` behind each. That loses its first `skip` bytes, which are 0 if it is
+    /// shared already. If it has too many users, `work` is not called.
+    fn send_heads(
+        &mut self,
+        payload: &mut Option<Self::Payload>,
+        skip: usize,
+        work: impl FnOnce(&mut Self::Heads<'_, '_>) -> Then,
+    );
 
     /// Hands a frame, as it arrived, to the host stack, or counts a drop.
     fn punt(&mut self, port: PortIndex, traffic: HostTraffic, frame: Self::Buffer);

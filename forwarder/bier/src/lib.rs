@@ -25,7 +25,7 @@ pub use adjacency::Adjacencies;
 pub use counters::{Account, CounterKey, Counters, DropReason, Symptom, Tally};
 pub use forward::{Forwarder, MAX_NESTING};
 pub use health::{Health, LinkHealth, Standing};
-pub use io::{Buffer, Frames, HostTraffic, Io, Payload, Room, Then, Written};
+pub use io::{Buffer, HostTraffic, Io, Outlet, Payload, Room, Then};
 pub use senders::{SenderFault, Sighting};
 pub use step::Step;
 pub use tables::{Kind, PortFacts, TableKey, Tables};

@@ -6,9 +6,7 @@ use std::rc::Rc;
 use bierd_config::{Config, MAX_MTU, Mac, PortIndex};
 
 use crate::{Account, Adjacencies, Buffer, CounterKey, Counters, DropReason, Forwarder, Health};
-use crate::{
-    Frames, HostTraffic, Io, Notes, Payload, PortFacts, Room, Step, Tables, Then, View, Written,
-};
+use crate::{HostTraffic, Io, Notes, Outlet, Payload, PortFacts, Room, Step, Tables, Then, View};
 
 /// All that became of one frame.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
@@ -154,10 +152,6 @@ impl Payload for Rc<HeapBuffer> {
         HeapBuffer::bytes(self)
     }
 
-    fn trim(&mut self, count: usize) -> bool {
-        Self::get_mut(self).is_some_and(|buffer| buffer.resize_front(count, 0))
-    }
-
     fn into_buffer(self) -> Result<HeapBuffer, Self> {
         Self::try_unwrap(self)
     }
@@ -176,16 +170,30 @@ impl Recorder<'_> {
         self.sent.push((port, frame));
     }
 
-    fn record_each(&mut self, frames: &mut impl Frames, tail: &[u8]) {
+    fn record_each(&mut self, Drafts(drafts): Drafts, tail: &[u8]) {
+        for (port, account, bytes) in drafts {
+            self.record(port, account, [&bytes, tail].concat());
+        }
+    }
+}
+
+#[derive(Default)]
+struct Drafts(Vec<(PortIndex, Account, Vec<u8>)>);
+
+impl Outlet for Drafts {
+    fn send(
+        &mut self,
+        port: PortIndex,
+        account: Account,
+        write: impl FnOnce(&mut Room) -> usize,
+    ) -> bool {
         // Few, so that tests see the forwarder interrupted.
         const AT_ONCE: usize = 5;
-        for _ in 0..AT_ONCE {
+        self.0.len() < AT_ONCE && {
             let mut room = [HeapBuffer::STALE; size_of::<Room>()];
-            let Written { port, account, len } = frames.write(&mut room);
-            self.record(port, account, [&room[..len], tail].concat());
-            if frames.advance() != Then::More {
-                break;
-            }
+            let len = write(&mut room);
+            self.0.push((port, account, room[..len].to_vec()));
+            true
         }
     }
 }
@@ -193,6 +201,8 @@ impl Recorder<'_> {
 impl Io for Recorder<'_> {
     type Buffer = HeapBuffer;
     type Payload = Rc<HeapBuffer>;
+    type Wholes<'o> = Drafts;
+    type Heads<'o, 'p: 'o> = Drafts;
     type Notes = RefCell<Vec<Step>>;
 
     fn allocate(&mut self, len: usize) -> Option<HeapBuffer> {
@@ -205,20 +215,29 @@ impl Io for Recorder<'_> {
         self.record(port, account, frame.bytes().to_vec());
     }
 
-    fn send_frames(&mut self, frames: &mut impl Frames) -> bool {
-        self.record_each(frames, &[]);
-        true
+    fn send_wholes<T>(&mut self, work: impl FnOnce(&mut Drafts) -> T) -> T {
+        let mut drafts = Drafts::default();
+        let outcome = work(&mut drafts);
+        self.record_each(drafts, &[]);
+        outcome
     }
 
     fn send_heads(
         &mut self,
         payload: &mut Option<Rc<HeapBuffer>>,
-        frames: &mut impl Frames,
-    ) -> bool {
-        let Some(payload) = payload else { return false };
-        self.record_each(frames, payload.bytes());
-        self.in_flight.push(Rc::clone(payload));
-        true
+        skip: usize,
+        work: impl FnOnce(&mut Drafts) -> Then,
+    ) {
+        let (Some(mut tail), mut drafts) = (payload.take(), Drafts::default()) else { return };
+        if let Some(buffer) = Rc::get_mut(&mut tail) {
+            buffer.start += skip;
+        }
+        if work(&mut drafts) == Then::Keep {
+            *payload = Some(Rc::clone(&tail));
+        }
+        let is_in_flight = !drafts.0.is_empty();
+        self.record_each(drafts, tail.bytes());
+        self.in_flight.extend(is_in_flight.then_some(tail));
     }
 
     fn punt(&mut self, _: PortIndex, _: HostTraffic, _: HeapBuffer) {}

@@ -43,11 +43,6 @@ impl Payload for FramePayload {
     }
 
     #[inline(always)]
-    fn trim(&mut self, count: usize) -> bool {
-        self.0.trim(count)
-    }
-
-    #[inline(always)]
     fn into_buffer(self) -> Result<Frame, Self> {
         self.0.into_buffer().map(Frame).map_err(Self)
     }

@@ -1,16 +1,11 @@
 //! The forwarder's way out, on DPDK.
 
-use bier::{Account, Counters, DropReason, Frames, HostTraffic, Io, Tally, Then, Written};
+use bier::{Account, Counters, DropReason, HostTraffic, Io, Outlet, Room, Tally, Then};
 use bierd_config::PortIndex;
-use dpdk::{Batch, Stash};
+use dpdk::{Chainer, Outbox};
 
 use crate::frame::{Frame, FramePayload};
 use crate::{Ports, Supplies};
-
-/// So many frames for a port are sent together. Numbers of frames are ORed to see whether any is as
-/// high, and a deal of buffers on top must fit a backlog.
-const FLUSH_AT: usize = 32;
-const _: () = assert!(FLUSH_AT.is_power_of_two() && FLUSH_AT + Stash::BULK <= Batch::CAPACITY);
 
 pub struct BurstIo<'a> {
     pub supplies: &'a mut Supplies,
@@ -20,9 +15,9 @@ pub struct BurstIo<'a> {
 
 impl BurstIo<'_> {
     #[inline(always)]
-    fn flush_if_due(&mut self, waiting: usize) {
-        if waiting >= FLUSH_AT {
-            self.supplies.flush_from(FLUSH_AT, self.counters, self.ports);
+    fn flush_if_due(&mut self) {
+        if self.supplies.outbox.is_due() {
+            self.supplies.flush_from(Outbox::<Tally>::BURST, self.counters, self.ports);
         }
     }
 }
@@ -30,11 +25,13 @@ impl BurstIo<'_> {
 impl Io for BurstIo<'_> {
     type Buffer = Frame;
     type Payload = FramePayload;
+    type Wholes<'o> = Wholes<'o>;
+    type Heads<'o, 'p: 'o> = Heads<'o, 'p>;
     type Notes = ();
 
     #[inline(always)]
     fn allocate(&mut self, len: usize) -> Option<Frame> {
-        self.supplies.stash.take(len).map(Frame)
+        self.supplies.outbox.stash.take(len).map(Frame)
     }
 
     #[inline(never)]
@@ -48,52 +45,41 @@ impl Io for BurstIo<'_> {
     #[inline(always)]
     fn send(&mut self, port: PortIndex, account: Account, Frame(frame): Frame) {
         let tally = Tally::new(account, frame.bytes().len());
-        let waiting = self.supplies.backlogs[port].push(frame.into(), tally);
-        self.flush_if_due(waiting);
+        if self.supplies.outbox.push(port, frame.into(), tally).is_err() {
+            self.counters.dropped(DropReason::TxFull, 1);
+        }
+        self.flush_if_due();
     }
 
     #[inline(always)]
-    fn send_frames(&mut self, frames: &mut impl Frames) -> bool {
-        let Supplies { stash, backlogs, .. } = self.supplies;
-        let (backlogs, mut waiting) = (&mut backlogs[..], 0);
-        let any = stash.deal(
-            #[inline(always)]
-            |mut blank| {
-                let Written { port, account, len } = frames.write(blank.room());
-                waiting |= backlogs[port].push(blank.keep(len).into(), Tally::new(account, len));
-                frames.advance() == Then::More
-            },
-        );
-        self.flush_if_due(waiting);
-        any
+    fn send_wholes<T>(&mut self, work: impl FnOnce(&mut Wholes) -> T) -> T {
+        let outbox = &mut self.supplies.outbox;
+        outbox.stash.top_up();
+        let outcome = work(&mut Wholes(outbox));
+        self.flush_if_due();
+        outcome
     }
 
     #[inline(always)]
-    fn send_heads(&mut self, payload: &mut Option<FramePayload>, frames: &mut impl Frames) -> bool {
-        let Some(FramePayload(tail)) = payload.take() else { return false };
-        let Supplies { stash, backlogs, .. } = self.supplies;
-        let (mut any, mut waiting) = (false, 0);
-        let kept = tail.chain(
-            backlogs,
+    fn send_heads(
+        &mut self,
+        payload: &mut Option<FramePayload>,
+        skip: usize,
+        work: impl FnOnce(&mut Heads) -> Then,
+    ) {
+        let outbox = &mut self.supplies.outbox;
+        outbox.stash.top_up();
+        let Some(FramePayload(tail)) = payload.take() else { return };
+        let kept = outbox.chain(
+            tail,
+            skip,
             #[inline(always)]
-            |chainer| {
-                let mut latest = Then::Pause;
-                any = stash.deal(
-                    #[inline(always)]
-                    |mut blank| {
-                        let Written { port, account, len } = frames.write(blank.room());
-                        waiting |=
-                            chainer.push(port, blank.keep(len), |size| Tally::new(account, size));
-                        latest = frames.advance();
-                        latest == Then::More
-                    },
-                );
-                latest != Then::End
-            },
+            |chainer| work(&mut Heads(chainer)) == Then::Keep,
         );
-        *payload = kept.map(FramePayload);
-        self.flush_if_due(waiting);
-        any
+        if let Some(kept) = kept {
+            *payload = Some(FramePayload(kept));
+        }
+        self.flush_if_due();
     }
 
     fn punt(&mut self, port: PortIndex, traffic: HostTraffic, Frame(frame): Frame) {
@@ -101,5 +87,33 @@ impl Io for BurstIo<'_> {
             self.counters.dropped(DropReason::RateLimited, 1);
             self.release(Frame(frame));
         }
+    }
+}
+
+pub struct Wholes<'o>(&'o mut Outbox<Tally>);
+
+impl Outlet for Wholes<'_> {
+    #[inline(always)]
+    fn send(
+        &mut self,
+        port: PortIndex,
+        account: Account,
+        write: impl FnOnce(&mut Room) -> usize,
+    ) -> bool {
+        self.0.push_new(port, write, |size| Tally::new(account, size))
+    }
+}
+
+pub struct Heads<'o, 'p>(&'o mut Chainer<'p, Tally>);
+
+impl Outlet for Heads<'_, '_> {
+    #[inline(always)]
+    fn send(
+        &mut self,
+        port: PortIndex,
+        account: Account,
+        write: impl FnOnce(&mut Room) -> usize,
+    ) -> bool {
+        self.0.push(port, write, |size| Tally::new(account, size))
     }
 }

@@ -8,7 +8,7 @@ mod io;
 
 use bier::{Counters, DropReason, Forwarder, HostTraffic, Tally, View};
 use bierd_config::PortIndex;
-use dpdk::{Backlog, Batch, Mbuf, Pool, Stash};
+use dpdk::{Batch, Mbuf, Outbox, Pool};
 
 use self::frame::Frame;
 use self::io::BurstIo;
@@ -24,9 +24,7 @@ pub trait Ports {
 
 /// What a worker keeps from round to round to send with.
 pub struct Supplies {
-    stash: Stash,
-    /// For each port.
-    backlogs: Box<[Backlog<Tally>]>,
+    outbox: Outbox<Tally>,
     /// Buffers on their way back to the pool.
     spent: Batch,
 }
@@ -34,8 +32,7 @@ pub struct Supplies {
 impl Supplies {
     /// For this many ports, with buffers from `pool`.
     pub fn new(pool: Pool, ports: usize) -> Self {
-        let backlogs = (0..ports).map(|_| Backlog::default()).collect();
-        Self { stash: Stash::new(pool), backlogs, spent: Batch::default() }
+        Self { outbox: Outbox::new(pool, ports), spent: Batch::default() }
     }
 
     /// Forwards all the frames of `burst`, which came from `port`. Some copies wait for `flush`.
@@ -48,8 +45,8 @@ impl Supplies {
         ports: &mut dyn Ports,
     ) {
         let View { tables, counters, .. } = *view;
-        let room = self.stash.pool().room();
-        let frames = burst.take_frames(&mut self.stash, |size| {
+        let room = self.outbox.stash.pool().room();
+        let frames = burst.take_frames(&mut self.outbox.stash, |size| {
             let reason = if size > room { DropReason::MtuExceeded } else { DropReason::NoBuffer };
             tables.count_lost(counters, port, size, reason);
         });
@@ -65,7 +62,7 @@ impl Supplies {
 
     /// Returns the spare buffers to the pool.
     pub fn release(&mut self) {
-        self.stash.release();
+        self.outbox.stash.release();
     }
 
     /// Flushes each port for which at least `frames` wait. What it will not take now is dropped, so
@@ -73,12 +70,13 @@ impl Supplies {
     #[cold]
     #[inline(never)]
     fn flush_from(&mut self, frames: usize, counters: &Counters, ports: &mut dyn Ports) {
-        for (port, backlog) in self.backlogs.iter_mut().enumerate() {
-            if backlog.waiting() >= frames {
-                let (sent, refused) = backlog.flush(|batch| ports.send(port, batch));
+        self.outbox.flush(
+            frames,
+            |port, batch| ports.send(port, batch),
+            |sent, refused| {
                 counters.frames(sent);
                 counters.dropped(DropReason::TxFull, refused.len());
-            }
-        }
+            },
+        );
     }
 }

@@ -7,7 +7,7 @@ use bierd_config::{Encapsulation, LinkIndex, MAX_TRANSPORT_LABELS, PortIndex};
 use crate::hash::{self, PathKey};
 use crate::tables::ways;
 use crate::wire::{Header, LabelEntry, Style, ethernet, ip};
-use crate::{Account, Health, Standing, Tables, Written};
+use crate::{Account, Health, Standing, Tables};
 
 /// What exits must agree in for one loop to make their copies.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -123,12 +123,6 @@ impl Exit {
         self.port.into()
     }
 
-    /// A frame of `len` bytes that leaves here.
-    #[inline(always)]
-    pub fn written(&self, len: usize) -> Written {
-        Written { port: self.port(), account: self.account, len }
-    }
-
     #[inline(always)]
     pub fn front_len(&self) -> usize {
         self.front_len.into()
@@ -150,7 +144,9 @@ impl Exit {
         bier_len: usize,
     ) -> usize {
         let end = if BARE {
-            out[..16].copy_from_slice(&self.start[..16]);
+            // As a number it is stored whole. As bytes, the compiler would copy the 14 that stay in halves.
+            let piece = u128::from_ne_bytes(self.start.as_chunks().0[0]);
+            out[..16].copy_from_slice(&piece.to_ne_bytes());
             ethernet::HEADER
         } else {
             out[..Self::PIECE].copy_from_slice(&self.start);

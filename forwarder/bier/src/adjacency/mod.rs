@@ -24,6 +24,14 @@ pub struct Adjacencies {
     failures: Box<[Option<Box<Failures>>]>,
 }
 
+/// What every packet reads of the [`Adjacencies`], to be fetched once for many.
+#[derive(Clone, Copy)]
+pub(crate) struct Outlook<'a> {
+    pub ways: &'a [Way],
+    pub all_up: bool,
+    pub usual: Manner,
+}
+
 #[derive(Debug)]
 #[repr(C, align(64))]
 pub(crate) struct Way {
@@ -52,6 +60,11 @@ impl Adjacencies {
         let all_up = ways.iter().all(|way| way.standing == Standing::Up);
         let adjacencies = Self { ways, all_up, usual, all_bare, failures: Box::default() };
         Self { failures: Failures::find(tables, &adjacencies), ..adjacencies }
+    }
+
+    #[inline(always)]
+    pub(crate) fn outlook(&self) -> Outlook<'_> {
+        Outlook { ways: &self.ways, all_up: self.all_up, usual: self.usual }
     }
 
     #[inline(always)]

@@ -5,6 +5,7 @@ use std::hint::cold_path;
 use super::Forwarder;
 use super::packet::Packet;
 use super::replica::{Copies, Replica};
+use crate::adjacency::Outlook;
 use crate::bits::Bits;
 use crate::hash::Flow;
 use crate::tables::Kind;
@@ -18,6 +19,7 @@ impl<'a, I: Io> Forwarder<'a, I> {
     #[inline(always)]
     pub(super) fn bier<const W: usize, const BARE: bool>(
         &mut self,
+        outlook: Outlook<'a>,
         packet: &mut Packet<'a, I>,
         table: &'a BierTable,
         mut bits: Bits<W, impl Simd>,
@@ -36,12 +38,17 @@ impl<'a, I: Io> Forwarder<'a, I> {
         if packet.hops_left == 1 {
             return self.view.count_drop(DropReason::TtlExpired);
         }
-        let (view, plan) = (self.view, table.plan(self.view.adjacencies.all_up));
+        let (view, plan) = (self.view, table.plan(outlook.all_up));
         let Some((in_run, entries)) = seek(view, plan, &mut bits) else { return };
-        let steady_flow =
-            (plan.has_choices && view.adjacencies.all_up).then(|| view.flow(packet.header));
-        let groups = Groups { plan, rest: bits, in_run, entries, steady_flow, rerouted: false };
-        self.replicate::<W, BARE>(bits.simd(), packet, groups);
+        let mut groups =
+            Groups { plan, rest: bits, in_run, entries, flow: Flow::UNUSED, rerouted: false };
+        if plan.has_choices {
+            groups.flow = view.flow(packet.header);
+            if !outlook.all_up {
+                return self.send_any(bits.simd(), packet, groups);
+            }
+        }
+        self.replicate::<W, BARE>(bits.simd(), outlook, packet, groups);
     }
 }
 
@@ -53,83 +60,97 @@ struct Groups<'a, const W: usize, V> {
     /// Those of them in the current [`Run`](crate::bits::Run), and its entries.
     in_run: u64,
     entries: &'a [Entry; 64],
-    /// The packet's flow, if the plan has choices and all is up.
-    steady_flow: Option<Flow>,
+    /// The packet's, if the plan has choices.
+    flow: Flow,
     /// Whether the packet has been counted as one that takes a backup.
     rerouted: bool,
 }
 
-impl<const W: usize, V: Simd> Copies<W> for Groups<'_, W, V> {
+impl<'a, const W: usize, V: Simd> Copies<W> for Groups<'a, W, V> {
+    type Turn = &'a Entry;
+
     #[inline(always)]
-    fn next<const ANY: bool>(
-        &mut self,
-        view: &View<impl Notes>,
-        header: Header,
-    ) -> Option<Replica<W>> {
+    fn peek(&mut self) -> Option<(NextHop, &'a Entry)> {
+        if self.in_run == 0 {
+            // It is not rare, but so marked it leaves the registers to the loop over a run.
+            cold_path();
+            (self.in_run, self.entries) = first_run(self.plan, &self.rest)?;
+        }
+        let entry = self.entry();
+        match &entry.target.choice {
+            None => Some((entry.target.hop, entry)),
+            Some(choice) => Some((self.steady_hop(choice)?, entry)),
+        }
+    }
+
+    #[inline(always)]
+    fn is_last(&self, entry: &Entry) -> bool {
+        self.rest.without(entry.mask.get()).is_empty()
+    }
+
+    #[inline(always)]
+    fn take(&mut self, view: &View<impl Notes>, entry: &Entry) -> Bits<W> {
+        view.note_mask::<W>(&entry.mask);
+        let bits = self.rest.and(entry.mask.get()).portable();
+        self.rest.remove(entry.mask.get());
+        self.in_run &= !entry.in_run;
+        bits
+    }
+
+    #[inline(always)]
+    fn next(&mut self, view: &View<impl Notes>, _: Header) -> Option<Replica<W>> {
         loop {
             if self.in_run == 0 {
-                // It is not rare, but so marked it leaves the registers to the loop over a run.
-                cold_path();
-                if self.rest.is_empty() {
-                    return None;
-                }
-                (self.in_run, self.entries) = if ANY {
-                    seek(view, self.plan, &mut self.rest)?
-                } else {
-                    first_run(self.plan, &self.rest)?
-                };
+                (self.in_run, self.entries) = seek(view, self.plan, &mut self.rest)?;
             }
-            let entry = &self.entries[self.in_run.trailing_zeros() as usize % 64];
-            let hop = self.steady_hop(&entry.target);
-            if hop.is_none() && !ANY {
-                cold_path();
-                return None;
-            }
-            view.note_mask::<W>(&entry.mask);
-            let bits = self.rest.and(entry.mask.get()).portable();
-            self.rest.remove(entry.mask.get());
-            self.in_run &= !entry.in_run;
-            match (hop, &entry.target) {
-                (Some(hop), _) => return Some(Replica { bits, hop }.noted(view)),
-                (None, Target::Choice(choice)) => {
-                    return Some(self.choose(view, header, choice, bits).noted(view));
+            let entry = self.entry();
+            let bits = self.take(view, entry);
+            match entry.target {
+                Target { choice: Some(ref choice), .. } => {
+                    return Some(self.choose(view, choice, bits));
                 }
-                (None, _) => view.count_drop(DropReason::NoRoute),
+                Target { hop: NextHop::NONE, .. } => view.count_drop(DropReason::NoRoute),
+                Target { hop, .. } => return Some(Replica { bits, hop }),
             }
         }
     }
 
     #[inline(always)]
     fn is_done(&self) -> bool {
-        self.in_run == 0 && self.rest.is_empty()
+        self.in_run == 0 && {
+            cold_path();
+            self.rest.is_empty()
+        }
     }
 }
 
-impl<const W: usize, V: Simd> Groups<'_, W, V> {
-    /// A group's hop, if it has that to itself and takes no backup.
+impl<'a, const W: usize, V: Simd> Groups<'a, W, V> {
+    /// That of the lowest bit in the current run.
     #[inline(always)]
-    fn steady_hop(&self, target: &Target) -> Option<NextHop> {
-        if let &Target::Only(hop) = target {
-            return Some(hop);
-        }
-        let Target::Choice(choice) = target else { return None };
+    fn entry(&self) -> &'a Entry {
+        &self.entries[self.in_run.trailing_zeros() as usize % 64]
+    }
+
+    /// A group's hop while all is up, if it has that to itself.
+    #[inline(always)]
+    fn steady_hop(&self, choice: &Choice) -> Option<NextHop> {
         if let Some(pair) = choice.pair {
-            return Some(self.steady_flow?.choose_hop(pair));
+            return Some(self.flow.choose_hop(pair));
         }
+        cold_path();
         let seats = choice.primaries.seats.iter().map(|seat| (seat.key, seat.hop));
-        self.steady_flow.filter(|_| choice.is_exclusive)?.choose(seats)
+        choice.is_exclusive.then(|| self.flow.choose(seats))?
     }
 
     #[inline(always)]
-    fn choose(
-        &mut self,
-        view: &View<impl Notes>,
-        header: Header,
-        choice: &Choice,
-        bits: Bits<W>,
-    ) -> Replica<W> {
+    fn choose(&mut self, view: &View<impl Notes>, choice: &Choice, bits: Bits<W>) -> Replica<W> {
+        if view.adjacencies.all_up
+            && let Some(hop) = self.steady_hop(choice)
+        {
+            return Replica { bits, hop };
+        }
         let (hop, more, any_backup) =
-            serve(view, self.plan, choice, header, [bits, self.rest.portable()]);
+            serve(view, self.plan, choice, self.flow, [bits, self.rest.portable()]);
         if any_backup && !std::mem::replace(&mut self.rerouted, true) {
             view.counters.rerouted(Kind::Bier);
         }
@@ -147,10 +168,9 @@ fn serve<const W: usize>(
     view: &View<impl Notes>,
     plan: &Plan,
     choice: &Choice,
-    header: Header,
+    flow: Flow,
     [bits, rest]: [Bits<W>; 2],
 ) -> (NextHop, Bits<W>, bool) {
-    let flow = view.flow(header);
     let (server, is_backup) = view.choose(choice, flow);
     let note_backup = |is_backup, bits: Bits<W>| {
         if is_backup {
@@ -162,7 +182,7 @@ fn serve<const W: usize>(
     for entry in server.groups.iter().filter_map(|&slot| plan.entry(slot.into())) {
         let bits = rest.and(entry.mask.get());
         if !bits.is_empty()
-            && let Target::Choice(choice) = &entry.target
+            && let Some(choice) = &entry.target.choice
             && let (its_server, is_backup) = view.choose(choice, flow)
             && its_server.hop == server.hop
         {

@@ -3,6 +3,8 @@
 //! Nearly all are untagged and sound, and for those every offset is a constant. Whatever is not
 //! recognised here is left, untouched, to `classify`.
 
+use std::hint::cold_path;
+
 use bierd_config::{Encapsulation, PortIndex, Role};
 
 use super::Forwarder;
@@ -59,12 +61,16 @@ impl<'a, I: Io> Forwarder<'a, I> {
         let (mut queue, mut volume, mut next) = (Queue::new(), Volume::default(), Some(first));
         while let Some(frame) = next {
             if queue.len() >= queue.capacity() {
+                cold_path();
                 self.empty_queue(&mut queue);
             }
             let len = frame.bytes().len();
             match handle(self, frame, &mut queue) {
                 None => volume.add(len),
-                Some(frame) => self.any_frame(interface.port, frame, &mut queue),
+                Some(frame) => {
+                    cold_path();
+                    self.any_frame(interface.port, frame, &mut queue);
+                }
             }
             next = others.next();
         }
@@ -81,22 +87,30 @@ impl<'a, I: Io> Forwarder<'a, I> {
         mut frame: I::Buffer,
         queue: &mut Queue<'a, I>,
     ) -> Option<I::Buffer> {
-        let (found, offset) = if let Some(train) = train
+        if let Some(train) = train
             && let Some(found) = train.admit(frame.bytes())
         {
-            (found, ethernet::HEADER)
+            self.enter(Arrival::new(frame, ethernet::HEADER, interface, queue), found);
         } else if let Some(found) = in_ethernet(self.view.tables, interface, frame.bytes()) {
             *train = Train::led_by(simd, frame.bytes(), found);
-            (found, ethernet::HEADER)
+            self.enter(Arrival::new(frame, ethernet::HEADER, interface, queue), found);
         } else if let Some((found, len)) = self.in_ipv6(interface, frame.bytes()) {
             frame.truncate(len);
-            (found, ethernet::HEADER + ip::IPV6_HEADER)
+            self.enter(
+                Arrival::new(frame, ethernet::HEADER + ip::IPV6_HEADER, interface, queue),
+                found,
+            );
         } else {
+            cold_path();
             return Some(frame);
-        };
-        self.view.note(|| Step::Received { interface: interface.index });
-        Arrival::new(frame, offset, interface, queue).enter_table(found);
+        }
         None
+    }
+
+    #[inline(always)]
+    fn enter(&self, arrival: Arrival<'a, '_, I>, found: Found<'a>) {
+        self.view.note(|| Step::Received { interface: arrival.interface.index });
+        arrival.enter_table(found);
     }
 
     /// The header of a BIER packet in IPv6, and the length of the frame without any padding.

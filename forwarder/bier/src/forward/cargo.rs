@@ -1,6 +1,6 @@
 //! A packet's payload, from its arrival until the last copy takes it along.
 
-use crate::{Buffer, Io, Payload};
+use crate::{Buffer, Io, Payload, Then};
 
 /// The bytes after the bitstring.
 pub struct Cargo<I: Io> {
@@ -45,14 +45,10 @@ impl<I: Io> Cargo<I> {
         Some(front)
     }
 
-    /// What copies point to.
+    /// Lets `work` send heads that point to it.
     #[inline(always)]
-    pub fn for_sharing(&mut self) -> &mut Option<I::Payload> {
-        // Only a payload that has been here before can be shared, and that has nothing to trim.
-        if self.payload.as_mut().is_some_and(|payload| payload.trim(self.skipped as usize)) {
-            self.skipped = 0;
-        }
-        &mut self.payload
+    pub fn share(&mut self, io: &mut I, work: impl FnOnce(&mut I::Heads<'_, '_>) -> Then) {
+        io.send_heads(&mut self.payload, std::mem::take(&mut self.skipped) as usize, work);
     }
 
     /// Gives up the buffer itself, with `front` stale bytes in place of the first `skip`. `None`: it

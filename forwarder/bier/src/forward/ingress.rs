@@ -1,13 +1,15 @@
 //! IP multicast that enters the domain here.
 
+use std::hint::cold_path;
+
 use super::Forwarder;
 use super::cargo::Cargo;
 use super::classify::Arrival;
-use super::packet::Packet;
+use super::packet::{Packet, Queue};
 use crate::mask::Mask;
 use crate::tables::overlay::Imposition;
 use crate::wire::ip::{Family, Ip};
-use crate::wire::{Header, LabelEntry, Style, proto};
+use crate::wire::{LabelEntry, Style, proto};
 use crate::{Buffer, DropReason, Io, Step, Symptom};
 
 impl<'a, I: Io> Forwarder<'a, I> {
@@ -16,13 +18,17 @@ impl<'a, I: Io> Forwarder<'a, I> {
     pub(super) fn ingress(&mut self, arrival: Arrival<'a, '_, I>, ip: &Ip) {
         let rule = match self.admit(&arrival, ip) {
             Ok(rule) => rule,
-            Err(reason) => return self.drop_frame(arrival.frame, reason),
+            Err(reason) => {
+                cold_path();
+                return self.drop_frame(arrival.frame, reason);
+            }
         };
         self.view.note(|| Step::Imposed { rule: rule.rule as usize });
         let Arrival { mut frame, offset, interface, trip, queue } = arrival;
         frame.truncate(offset + ip.len);
         let (link_layer, datagram) = frame.bytes_mut().split_at_mut(offset);
         if interface.from_kernel {
+            cold_path();
             finish_udp_checksum(ip.family, datagram);
         }
         ip.decrement_ttl(datagram);
@@ -34,37 +40,38 @@ impl<'a, I: Io> Forwarder<'a, I> {
                 (proto::MPLS_UPSTREAM, LabelEntry::LEN)
             }
         };
-        let header = Header::default()
-            .with_s(1)
-            .with_ttl(rule.ttl)
-            .with_entropy(ip.entropy())
-            .with_dscp(ip.dscp)
-            .with_proto(proto)
-            .with_bfir_id(rule.bfir_id);
-
+        let header = rule.header.with_entropy(ip.entropy()).with_dscp(ip.dscp).with_proto(proto);
         let mut payload = Cargo::new(frame);
         payload.skip(offset - label_len);
-        let fragmentable_after = ip.may_fragment().then_some(label_len as u8);
-        let tables = &self.view.tables.tables;
-        let for_set = |(table, bits): &'a (u32, Mask), payload| {
-            let table = &tables[*table as usize];
-            let (header, hops_left) =
-                (header.with_bsl_code(table.key.bsl.code()), u16::from(rule.ttl) + 1);
-            let packet =
-                Packet::new(table, header, Style::PLAIN, hops_left, Some(bits), payload, trip);
-            Packet { fragmentable_after, ..packet }
-        };
-        let Some((last, others)) = rule.sets.split_last() else {
+        let [(table, bits), others @ ..] = &rule.sets[..] else {
+            cold_path();
             return payload.finish(&mut self.io);
         };
-        // The sets take turns with the one payload, and so cannot wait in the queue together.
-        for set in others {
-            self.empty_queue(queue);
-            let mut packet = Packet { more_sets: true, ..for_set(set, payload) };
-            self.forward(std::slice::from_mut(&mut packet));
-            payload = packet.payload;
+        let (table, hops_left) =
+            (&self.view.tables.tables[*table as usize], u16::from(header.ttl()) + 1);
+        queue.push(Packet {
+            fragmentable_after: ip.may_fragment().then_some(label_len as u8),
+            ..Packet::new(table, header, Style::PLAIN, hops_left, Some(bits), payload, trip)
+        });
+        if !others.is_empty() {
+            self.further_sets(queue, others);
         }
-        queue.push(for_set(last, payload));
+    }
+
+    /// The sets take turns with the payload of the queue's last packet, which is for the first set. So
+    /// they cannot wait there together.
+    #[cold]
+    #[inline(never)]
+    fn further_sets(&mut self, queue: &mut Queue<'a, I>, sets: &'a [(u32, Mask)]) {
+        let Some(mut packet) = queue.pop() else { return };
+        self.empty_queue(queue);
+        for (table, bits) in sets {
+            packet.more_sets = true;
+            self.forward(std::slice::from_mut(&mut packet));
+            (packet.table, packet.imposed) =
+                (&self.view.tables.tables[*table as usize], Some(bits));
+        }
+        queue.push(Packet { more_sets: false, ..packet });
     }
 
     #[inline(always)]

@@ -25,13 +25,14 @@ mod burst;
 mod cargo;
 mod choice;
 mod classify;
+mod due;
 mod egress;
-mod frames;
 mod ingress;
 mod packet;
 mod replica;
 mod replicate;
 mod reroute;
+mod short;
 mod singly;
 mod te;
 mod train;
@@ -95,17 +96,17 @@ impl<'a, I: Io> Forwarder<'a, I> {
     ) -> usize {
         let all = packets.len();
         all - vectorised!(self.view.tables.vector, W, |simd| {
-            let mut packets = packets.iter_mut();
+            let (mut packets, outlook) = (packets.iter_mut(), self.view.adjacencies.outlook());
             while let Some(packet) = packets.next() {
                 match &packet.table.entries {
                     _ if !packet.table.has_words::<W>() => return packets.len() + 1,
                     Entries::Bier(table) if !TE => {
                         let Some(bits) = self.look_up::<W, _>(simd, packet) else { continue };
-                        self.bier::<W, BARE>(packet, table, bits);
+                        self.bier::<W, BARE>(outlook, packet, table, bits);
                     }
                     Entries::Te(table) if TE => {
                         let Some(bits) = self.look_up::<W, _>(simd, packet) else { continue };
-                        self.te::<W, BARE>(packet, table, bits);
+                        self.te::<W, BARE>(outlook, packet, table, bits);
                     }
                     _ => return packets.len() + 1,
                 }

@@ -3,18 +3,26 @@
 use crate::adjacency::Exit;
 use crate::bits::Bits;
 use crate::tables::ways::NextHop;
-use crate::wire::Header;
+use crate::wire::{Header, ethernet};
 use crate::{Buffer, Io, Notes, Step, View};
 
 /// Decides a packet's copies, one at a time.
 pub(super) trait Copies<const W: usize> {
-    /// Without `ANY`, this calls no function, and stops short of a copy that would take one. Of
-    /// `header`, only the entropy counts.
-    fn next<const ANY: bool>(
-        &mut self,
-        view: &View<impl Notes>,
-        header: Header,
-    ) -> Option<Replica<W>>;
+    /// What `take` needs of what `peek` has found.
+    type Turn: Copy;
+
+    /// The hop of the next copy, unless it would take a call to find. It decides nothing, so that a
+    /// loop which stops here leaves nothing behind.
+    fn peek(&mut self) -> Option<(NextHop, Self::Turn)>;
+
+    /// Whether nothing is left to decide after the copy that `peek` has just found.
+    fn is_last(&self, turn: Self::Turn) -> bool;
+
+    /// The bits of the copy that `peek` has just found.
+    fn take(&mut self, view: &View<impl Notes>, turn: Self::Turn) -> Bits<W>;
+
+    /// The next copy, whatever it takes. Of `header`, only the entropy counts.
+    fn next(&mut self, view: &View<impl Notes>, header: Header) -> Option<Replica<W>>;
 
     /// Whether all is decided.
     fn is_done(&self) -> bool;
@@ -30,6 +38,14 @@ pub(super) struct Replica<const W: usize> {
 impl<const W: usize> Replica<W> {
     /// The length of the BIER header and bitstring.
     pub const BIER_LEN: usize = Header::LEN + Bits::<W>::BYTES;
+
+    pub const NONE: Self = Self { bits: Bits::EMPTY, hop: NextHop::NONE };
+
+    /// All that is in front of the payload.
+    #[inline(always)]
+    pub fn head_len<const BARE: bool>(exit: &Exit) -> usize {
+        Self::BIER_LEN + if BARE { ethernet::HEADER } else { exit.front_len() }
+    }
 
     /// The same, once it has been noted as due.
     #[inline(always)]
@@ -73,7 +89,7 @@ impl<const W: usize> Replica<W> {
         payload_len: usize,
         fill: impl FnOnce(&mut [u8]),
     ) -> Option<I::Buffer> {
-        let head_len = exit.front_len() + Self::BIER_LEN;
+        let head_len = Self::head_len::<false>(exit);
         let mut frame = io.allocate(head_len + payload_len)?;
         let (head, payload) = frame.bytes_mut().split_at_mut(head_len);
         self.write_head::<false>(head, exit, header, payload_len);

@@ -3,13 +3,14 @@
 use std::hint::cold_path;
 
 use super::Forwarder;
-use super::frames::{Due, Heads, Left, SHORT, Wholes};
+use super::due::{Any, Due, Usual};
 use super::packet::Packet;
 use super::replica::{Copies, Replica};
-use crate::adjacency::Exit;
+use super::short::{SHORT, copy_short};
+use crate::adjacency::{Manner, Outlook};
 use crate::vector::Simd;
-use crate::wire::{Header, ethernet};
-use crate::{Buffer, Io};
+use crate::wire::Header;
+use crate::{Buffer, Io, Outlet, Then};
 
 impl<'a, I: Io> Forwarder<'a, I> {
     /// Sends each of the `copies`, or counts why it cannot leave.
@@ -17,100 +18,145 @@ impl<'a, I: Io> Forwarder<'a, I> {
     pub(super) fn replicate<const W: usize, const BARE: bool>(
         &mut self,
         simd: impl Simd,
+        outlook: Outlook<'a>,
         packet: &mut Packet<'a, I>,
         mut copies: impl Copies<W>,
     ) {
         // A loop with no call in it keeps its values in registers, and most packets need no other.
-        let Some(first) = copies.next::<false>(self.view, packet.header) else {
-            return self.send_any(simd, packet, None, copies);
-        };
-        if let Some(unsent) = self.send_usual::<W, BARE, false>(packet, first, &mut copies) {
-            self.send_any(simd, packet, Some(unsent), copies);
-        } else if !copies.is_done() {
-            self.send_any(simd, packet, None, copies);
+        let mut usual = Usual { view: self.view, ways: outlook.ways, copies: &mut copies };
+        if packet.more_sets || !self.send_due::<W, BARE>(outlook.usual, packet, &mut usual) {
+            self.send_any(simd, packet, copies);
         }
     }
 
-    /// Sends `first` and all `others`, in a function of its own.
+    /// Sends all that is left of `copies`, in a function of its own.
     #[inline(always)]
-    fn send_any<const W: usize>(
+    pub(super) fn send_any<const W: usize>(
         &mut self,
         simd: impl Simd,
         packet: &mut Packet<'a, I>,
-        mut first: Option<Replica<W>>,
-        mut others: impl Copies<W>,
+        copies: impl Copies<W>,
     ) {
         cold_path();
         simd.run(
             #[inline(always)]
             move || {
-                while let Some(copy) = if first.is_some() {
-                    first.take()
-                } else {
-                    others.next::<true>(self.view, packet.header)
-                } {
-                    if let Some(copy) = self.send_usual::<W, false, true>(packet, copy, &mut others)
-                    {
-                        self.send_singly(packet, copy, others.is_done() && !packet.more_sets);
-                    }
+                let mut any = Any::new(self.view, packet, copies);
+                while !self.send_due::<W, false>(self.view.adjacencies.usual, packet, &mut any)
+                    && let Some(copy) = any.next()
+                {
+                    self.send_singly(packet, copy, any.is_done() && !packet.more_sets);
                 }
             },
         );
     }
 
-    /// Sends `first` and then `others`, as far as one loop can. Returns a copy that it has decided and
-    /// not sent. `ANY` is that of [`Copies::next`].
+    /// Sends what is `due`, as far as one loop can, and says whether that was all.
     #[inline(always)]
-    fn send_usual<const W: usize, const BARE: bool, const ANY: bool>(
+    fn send_due<const W: usize, const BARE: bool>(
         &mut self,
+        manner: Manner,
         packet: &mut Packet<'a, I>,
-        first: Replica<W>,
-        others: &mut impl Copies<W>,
-    ) -> Option<Replica<W>> {
-        let Some(mut due) = Due::<_, _, W, BARE, ANY>::new(self.view, packet, first, others) else {
-            return Some(first);
-        };
-        let is_last_set = !packet.more_sets;
-        if !(due.is_last() && is_last_set) {
-            if packet.payload.len() >= self.view.adjacencies.usual.share_from as usize {
-                let mut heads = Heads { due, is_last_set };
-                self.io.send_heads(packet.payload.for_sharing(), &mut heads);
-                return heads.due.unsent();
+        due: &mut impl Due<'a, W>,
+    ) -> bool {
+        let (header, payload_len) = (packet.header_in(manner.style), packet.payload.len());
+        let bier_len = Replica::<W>::BIER_LEN + payload_len;
+        let Some(mut turn) = due.peek(bier_len) else { return false };
+        if !due.is_last(&turn) {
+            if payload_len >= manner.share_from as usize {
+                let mut is_done = false;
+                packet.payload.share(
+                    &mut self.io,
+                    #[inline(always)]
+                    |heads| {
+                        is_done = send_heads::<W, BARE, _>(heads, due, turn, header, payload_len);
+                        if is_done && !due.more_sets() { Then::GiveUp } else { Then::Keep }
+                    },
+                );
+                return is_done;
             }
             let payload = packet.payload.bytes();
             if !SHORT.contains(&payload.len()) {
-                return Some(first);
+                cold_path();
+                return false;
             }
-            let mut wholes = Wholes { due, payload, is_last_set };
-            self.io.send_frames(&mut wholes);
-            due = wholes.due;
-            if due.left != Left::Last {
-                return due.unsent();
-            }
+            let Some(last) = self.io.send_wholes(
+                #[inline(always)]
+                |wholes| send_wholes::<W, BARE, _>(wholes, due, turn, header, payload),
+            ) else {
+                return false;
+            };
+            turn = last;
         }
-        let sent = self.send_in_place::<W, BARE>(packet, &due.copy, due.exit, due.header);
-        (!sent).then_some(due.copy)
-    }
-
-    /// Sends the packet's own buffer. False: that is shared, or has too little room in front.
-    #[inline(always)]
-    pub(super) fn send_in_place<const W: usize, const BARE: bool>(
-        &mut self,
-        packet: &mut Packet<'a, I>,
-        copy: &Replica<W>,
-        exit: &Exit,
-        header: Header,
-    ) -> bool {
-        let head_len =
-            if BARE { ethernet::HEADER } else { exit.front_len() } + Replica::<W>::BIER_LEN;
+        let exit = due.exit(&turn);
+        let head_len = Replica::<W>::head_len::<BARE>(exit);
         let Some(mut frame) = packet.payload.reuse(0, head_len) else { return false };
-        copy.write_head::<BARE>(
+        due.take(turn).write_head::<BARE>(
             &mut frame.bytes_mut()[..head_len],
             exit,
             header,
-            packet.payload.len(),
+            payload_len,
         );
         self.io.send(exit.port(), exit.account, frame);
         true
+    }
+}
+
+/// Sends a head for `turn` and for those after it, and says whether that was all.
+#[inline(always)]
+fn send_heads<'a, const W: usize, const BARE: bool, D: Due<'a, W>>(
+    heads: &mut impl Outlet,
+    due: &mut D,
+    mut turn: D::Turn,
+    header: Header,
+    payload_len: usize,
+) -> bool {
+    loop {
+        let exit = due.exit(&turn);
+        let is_sent = heads.send(
+            exit.port(),
+            exit.account,
+            #[inline(always)]
+            |room| due.take(turn).write_head::<BARE>(room, exit, header, payload_len),
+        );
+        if !is_sent || due.is_done() {
+            return is_sent;
+        }
+        let Some(next) = due.peek(Replica::<W>::BIER_LEN + payload_len) else { return false };
+        turn = next;
+    }
+}
+
+/// Sends `turn` and those after it, each with its own [`SHORT`] payload. Returns the last, if it gets
+/// so far, since that may take the packet's buffer.
+#[inline(always)]
+fn send_wholes<'a, const W: usize, const BARE: bool, D: Due<'a, W>>(
+    wholes: &mut impl Outlet,
+    due: &mut D,
+    mut turn: D::Turn,
+    header: Header,
+    payload: &[u8],
+) -> Option<D::Turn> {
+    loop {
+        let exit = due.exit(&turn);
+        let is_sent = wholes.send(
+            exit.port(),
+            exit.account,
+            #[inline(always)]
+            |room| {
+                let head_len = due.take(turn).write_head::<BARE>(room, exit, header, payload.len());
+                copy_short(&mut room[head_len..], payload);
+                head_len + payload.len()
+            },
+        );
+        if !is_sent {
+            return None;
+        }
+        turn = due.peek(Replica::<W>::BIER_LEN + payload.len())?;
+        if due.is_last(&turn) {
+            // It is not rare, but so marked it leaves the registers to the loop.
+            cold_path();
+            return Some(turn);
+        }
     }
 }

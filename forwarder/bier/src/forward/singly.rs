@@ -4,32 +4,8 @@ use super::Forwarder;
 use super::packet::Packet;
 use super::replica::Replica;
 use crate::adjacency::Exit;
-use crate::wire::{Fragment, Header};
-use crate::{DropReason, Frames, Io, Room, Standing, Then, Written};
-
-/// The head of one copy.
-struct Head<'a, const W: usize> {
-    copy: &'a Replica<W>,
-    exit: &'a Exit,
-    header: Header,
-    payload_len: usize,
-    then: Then,
-}
-
-impl<const W: usize> Frames for Head<'_, W> {
-    fn write(&self, room: &mut Room) -> Written {
-        self.exit.written(self.copy.write_head::<false>(
-            room,
-            self.exit,
-            self.header,
-            self.payload_len,
-        ))
-    }
-
-    fn advance(&mut self) -> Then {
-        self.then
-    }
-}
+use crate::wire::Fragment;
+use crate::{Buffer, DropReason, Io, Outlet, Room, Standing, Then};
 
 impl<'a, I: Io> Forwarder<'a, I> {
     /// Sends a copy, or counts why it cannot leave. The `last` one may take the packet's buffer.
@@ -65,13 +41,22 @@ impl<'a, I: Io> Forwarder<'a, I> {
     ) -> bool {
         let (header, payload_len) = (packet.header_in(exit.manner.style), packet.payload.len());
         let (port, account) = (exit.port(), exit.account);
-        if last && self.send_in_place::<W, false>(packet, copy, exit, header) {
+        if last
+            && let Some(mut frame) = packet.payload.reuse(0, Replica::<W>::head_len::<false>(exit))
+        {
+            copy.write_head::<false>(frame.bytes_mut(), exit, header, payload_len);
+            self.io.send(port, account, frame);
             return true;
         }
         if payload_len >= exit.manner.share_from as usize {
-            let then = if last { Then::End } else { Then::Pause };
-            let mut head = Head { copy, exit, header, payload_len, then };
-            return self.io.send_heads(packet.payload.for_sharing(), &mut head);
+            let mut sent = false;
+            packet.payload.share(&mut self.io, |heads| {
+                let write =
+                    |room: &mut Room| copy.write_head::<false>(room, exit, header, payload_len);
+                sent = heads.send(port, account, write);
+                if sent && last { Then::GiveUp } else { Then::Keep }
+            });
+            return sent;
         }
         let fill = |out: &mut [u8]| out.copy_from_slice(packet.payload.bytes());
         let frame = copy.build(&mut self.io, exit, header, payload_len, fill);

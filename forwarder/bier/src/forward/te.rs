@@ -5,8 +5,10 @@ use std::hint::cold_path;
 use super::Forwarder;
 use super::packet::Packet;
 use super::replica::{Copies, Replica};
+use crate::adjacency::Outlook;
 use crate::bits::{Bits, Slots};
 use crate::tables::te::{Adjacency, Position, TeTable};
+use crate::tables::ways::NextHop;
 use crate::vector::Simd;
 use crate::wire::Header;
 use crate::{DropReason, Io, Notes, View};
@@ -15,6 +17,7 @@ impl<'a, I: Io> Forwarder<'a, I> {
     #[inline(always)]
     pub(super) fn te<const W: usize, const BARE: bool>(
         &mut self,
+        outlook: Outlook<'a>,
         packet: &mut Packet<'a, I>,
         table: &'a TeTable,
         mut bits: Bits<W, impl Simd>,
@@ -38,8 +41,8 @@ impl<'a, I: Io> Forwarder<'a, I> {
         if packet.hops_left == 1 {
             return self.te_last_hop(table, todo.portable(), tunnelled);
         }
-        let adjacencies = Adjacencies { table, rest, todo: todo.slots(), unusual: None, hops: &[] };
-        self.replicate::<W, BARE>(bits.simd(), packet, adjacencies);
+        let adjacencies = Adjacencies { table, rest, todo: todo.slots(), hops: &[] };
+        self.replicate::<W, BARE>(bits.simd(), outlook, packet, adjacencies);
     }
 
     #[cold]
@@ -63,43 +66,51 @@ struct Adjacencies<'a, 'b, const W: usize, V> {
     /// The bits that every copy has.
     rest: Bits<W, V>,
     todo: Slots<'b, W, V>,
-    /// The slot of a position without a sole hop, that has been reached and not yet looked at.
-    unusual: Option<usize>,
-    /// Those of the latest position that are still due a copy.
+    /// Those of the latest position that are still due a copy. There are none until `next` is called.
     hops: &'a [Adjacency],
 }
 
-impl<const W: usize, V: Simd> Copies<W> for Adjacencies<'_, '_, W, V> {
+impl<'a, const W: usize, V: Simd> Copies<W> for Adjacencies<'a, '_, W, V> {
+    type Turn = &'a Adjacency;
+
     #[inline(always)]
-    fn next<const ANY: bool>(
-        &mut self,
-        view: &View<impl Notes>,
-        header: Header,
-    ) -> Option<Replica<W>> {
+    fn peek(&mut self) -> Option<(NextHop, &'a Adjacency)> {
+        let Some(Some(adjacency)) = self.table.sole_hops.get(self.todo.peek()?) else {
+            cold_path();
+            return None;
+        };
+        Some((adjacency.hop, adjacency))
+    }
+
+    #[inline(always)]
+    fn is_last(&self, _: &Adjacency) -> bool {
+        self.todo.is_at_last()
+    }
+
+    #[inline(always)]
+    fn take(&mut self, _: &View<impl Notes>, adjacency: &Adjacency) -> Bits<W> {
+        self.todo.pass();
+        self.rest.or(adjacency.keeps.get()).portable()
+    }
+
+    #[inline(always)]
+    fn next(&mut self, view: &View<impl Notes>, header: Header) -> Option<Replica<W>> {
         let adjacency = loop {
-            if ANY && let Some(slot) = self.unusual.take() {
-                self.hops = hops_due(view, self.table.position_at(slot), header);
-            }
-            if ANY && let Some(adjacency) = self.hops.split_off_first() {
+            if let Some(adjacency) = self.hops.split_off_first() {
                 break adjacency;
             }
             let slot = self.todo.next()?;
             if let Some(Some(adjacency)) = self.table.sole_hops.get(slot) {
                 break adjacency;
             }
-            cold_path();
-            self.unusual = Some(slot);
-            if !ANY {
-                return None;
-            }
+            self.hops = hops_due(view, self.table.position_at(slot), header);
         };
-        let bits = self.rest.or(adjacency.keeps.get()).portable();
-        Some(Replica { bits, hop: adjacency.hop }.noted(view))
+        Some(Replica { bits: self.rest.or(adjacency.keeps.get()).portable(), hop: adjacency.hop })
     }
 
     #[inline(always)]
     fn is_done(&self) -> bool {
-        self.todo.is_done() && self.unusual.is_none() && self.hops.is_empty()
+        self.todo.is_done() && self.hops.is_empty()
     }
 }
 

@@ -11,7 +11,7 @@ use crate::bits::Bits;
 use crate::counters::Volume;
 use crate::mask::Mask;
 use crate::tables::Entries;
-use crate::tables::bier::{Plan, Target};
+use crate::tables::bier::Plan;
 use crate::tables::interfaces::Interface;
 use crate::tables::te::TeTable;
 use crate::vector::{Simd, vectorised};
@@ -107,8 +107,11 @@ impl<'a, I: Io> Forwarder<'a, I> {
             let Some((copy, mask)) = sole_copy(&bits) else {
                 return ControlFlow::Break(Some(frame));
             };
-            let (way, len) = (&ways[copy.hop.way() as usize], bytes.len());
-            let (exit, bier_len) = (&way.exit, len - ethernet::HEADER);
+            let Some(way) = ways.get(copy.hop.way() as usize) else {
+                return ControlFlow::Break(Some(frame));
+            };
+            let (exit, len) = (&way.exit, bytes.len());
+            let bier_len = len - ethernet::HEADER;
             let is_alike = exit.front_len() == ethernet::HEADER && exit.manner.style == style;
             if !is_alike || bier_len > way.usual_room as usize || header.ttl() <= 1 {
                 return ControlFlow::Break(Some(frame));
@@ -131,7 +134,8 @@ impl<'a, I: Io> Forwarder<'a, I> {
     }
 }
 
-/// The packet's copy and the mask that decides it, if it has one and nothing else comes of it.
+/// The packet's copy and the mask that decides it, if it has one and nothing else comes of it. Its
+/// hop may be none.
 #[inline(always)]
 fn sole_bier_copy<'a, const W: usize>(
     plan: &'a Plan,
@@ -139,9 +143,8 @@ fn sole_bier_copy<'a, const W: usize>(
 ) -> Option<(Replica<W>, &'a Mask)> {
     let run = bits.first_run()?;
     let entry = &plan.run(run.number)?[run.first()? % 64];
-    let Target::Only(hop) = entry.target else { return None };
     let is_all = bits.without(entry.mask.get()).is_empty();
-    is_all.then_some((Replica { bits: bits.portable(), hop }, &entry.mask))
+    is_all.then_some((Replica { bits: bits.portable(), hop: entry.target.hop }, &entry.mask))
 }
 
 /// Likewise.

@@ -67,15 +67,13 @@ pub struct Entry {
     pub target: Target,
 }
 
-/// The tag is a byte of its own, so that the commonest case is one comparison.
+/// The hop, or else a choice; with neither, these bits have no route or are ours. As an enum it would
+/// take two comparisons for each copy.
 #[derive(Clone, Debug)]
-#[repr(u8)]
-pub enum Target {
-    /// The only neighbour for these bits, and it has no others.
-    Only(NextHop),
-    Choice(Arc<Choice>),
-    /// No neighbour: these bits have no route, or are ours.
-    Nobody,
+pub struct Target {
+    /// The only neighbour for these bits, which has no others; or [`NextHop::NONE`].
+    pub hop: NextHop,
+    pub choice: Option<Arc<Choice>>,
 }
 
 #[derive(Debug)]
@@ -182,7 +180,7 @@ impl Compiler<'_> {
         let mut has_choices = false;
         for (servers, positions) in groups {
             let target = target(&servers, &candidates, limit);
-            has_choices |= matches!(target, Target::Choice(_));
+            has_choices |= target.choice.is_some();
             let slots: Vec<_> = positions.iter().copied().map(slot_of).collect();
             let mask = Mask::new(bsl, positions);
             for run in slots.chunk_by(|one, other| one / 64 == other / 64) {
@@ -253,9 +251,9 @@ fn target(servers: &Servers, candidates: &[Candidate], limit: usize) -> Target {
         Paths { seats: pick(seats), spares: pick(spares) }
     };
     match (&servers.primaries[..], &servers.backups[..]) {
-        ([], []) => Target::Nobody,
+        ([], []) => Target { hop: NextHop::NONE, choice: None },
         (&[only], []) if candidates[usize::from(only)].groups.is_empty() => {
-            Target::Only(candidates[usize::from(only)].hop)
+            Target { hop: candidates[usize::from(only)].hop, choice: None }
         }
         (primaries, backups) => {
             let (primaries, backups) = (paths(primaries), paths(backups));
@@ -264,7 +262,8 @@ fn target(servers: &Servers, candidates: &[Candidate], limit: usize) -> Target {
                 [one, other] if is_exclusive => Some([one, other].map(|seat| (seat.key, seat.hop))),
                 _ => None,
             };
-            Target::Choice(Arc::new(Choice { pair, is_exclusive, primaries, backups }))
+            let choice = Choice { pair, is_exclusive, primaries, backups };
+            Target { hop: NextHop::NONE, choice: Some(Arc::new(choice)) }
         }
     }
 }

@@ -3,12 +3,13 @@
 use std::collections::{BTreeMap, HashMap};
 use std::sync::Arc;
 
-use bierd_config::{Config, EgressRule, IdSet, IngressRule, InterfaceIndex, Receivers};
+use bierd_config::{Bsl, Config, EgressRule, IdSet, IngressRule, InterfaceIndex, Receivers};
 use ipnet::IpNet;
 
 use super::prefix::{PrefixMap, Span};
 use super::{Compiler, number};
 use crate::mask::Mask;
+use crate::wire::Header;
 use crate::wire::ip::{Family, Ip};
 
 /// For each interface and address family, the rules by group and then by source.
@@ -26,8 +27,8 @@ struct Sources {
 pub struct Imposition {
     /// Its index in the configuration.
     pub rule: u32,
-    pub ttl: u8,
-    pub bfir_id: u16,
+    /// All of the header that is the same for every packet.
+    pub header: Header,
     pub upstream_label: Option<u32>,
     /// A table and a bitstring for each set.
     pub sets: Arc<[(u32, Mask)]>,
@@ -62,15 +63,20 @@ impl Compiler<'_> {
                 Receivers::Bier(ids) => (rule.sub_domain, None, ids),
                 Receivers::Te { table, bits } => (rule.sub_domain, Some(*table), bits),
             };
+            let sets = known_sets.entry(audience).or_insert_with(|| self.sets(rule));
+            let bfr_id =
+                config.sub_domain(rule.sub_domain).and_then(|sub_domain| sub_domain.bfr_id);
+            // The sets of one rule have one length.
+            let bsl = sets.first().map(|&(table, _)| self.tables[table as usize].key.bsl);
             let imposition = Imposition {
                 rule: index,
-                ttl: rule.ttl,
-                bfir_id: config
-                    .sub_domain(rule.sub_domain)
-                    .and_then(|sub_domain| sub_domain.bfr_id)
-                    .unwrap_or(0),
+                header: Header::default()
+                    .with_s(1)
+                    .with_ttl(rule.ttl)
+                    .with_bsl_code(bsl.map_or(0, Bsl::code))
+                    .with_bfir_id(bfr_id.unwrap_or(0)),
                 upstream_label: rule.upstream_label,
-                sets: Arc::clone(known_sets.entry(audience).or_insert_with(|| self.sets(rule))),
+                sets: Arc::clone(sets),
             };
             let groups = &mut rules[rule.interface][family(rule.group) as usize];
             groups

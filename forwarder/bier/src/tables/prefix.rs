@@ -106,7 +106,11 @@ impl<T> PrefixMap<T> {
     fn starting_up_to(&self, address: u128) -> usize {
         let run =
             || usize::try_from(address.checked_sub(*self.firsts.first()?)? >> self.shift).ok();
-        let (from, to) = match run().and_then(|run| self.index.get(run..)) {
+        let (from, to) = match (!self.index.is_empty())
+            .then(run)
+            .flatten()
+            .and_then(|run| self.index.get(run..))
+        {
             Some(&[from, to, ..]) => (from as usize, to as usize),
             _ => (0, self.firsts.len()),
         };

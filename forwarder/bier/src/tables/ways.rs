@@ -13,6 +13,9 @@ use crate::counters::Layout;
 pub struct NextHop(u64);
 
 impl NextHop {
+    /// Its way is past the last.
+    pub const NONE: Self = Self(u64::MAX);
+
     fn new(way: u32, bift_id: u32) -> Self {
         Self(u64::from(bift_id) << 44 | u64::from(way))
     }

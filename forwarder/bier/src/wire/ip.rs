@@ -204,11 +204,11 @@ impl Ip {
         match self.family {
             Family::V6 => packet[7] = self.ttl - 1,
             Family::V4 => {
-                // RFC 1624, equation 3.
-                let old = u16::from_be_bytes([packet[10], packet[11]]);
-                let new = !checksum::fold(u64::from(!old) + 0xfeff);
-                packet[8] = self.ttl - 1;
-                packet[10..12].copy_from_slice(&new.to_be_bytes());
+                let [_, _, _, _, _, _, _, _, ttl, _, high, low, ..] = packet else { return };
+                // As RFC 1624's equation 3 does, this gives 0 and never 0xffff.
+                let sum = u32::from(u16::from_be_bytes([*high, *low])) + 0x100;
+                [*high, *low] = ((sum + u32::from(sum >= 0xffff)) as u16).to_be_bytes();
+                *ttl = self.ttl - 1;
             }
         }
     }
