@@ -124,11 +124,23 @@ impl<const W: usize, V: Simd> Bits<W, V> {
         !self.and(mask).is_empty()
     }
 
+    /// Bit `n` says whether word `n` has any.
+    #[inline(always)]
+    pub fn occupied(&self) -> u64 {
+        self.1.occupied(&self.0)
+    }
+
+    /// The lowest run among these words.
+    #[inline(always)]
+    pub fn first_run_of(&self, words: u64) -> Option<Run> {
+        Some(self.run(words.checked_ilog2()? as usize))
+    }
+
     /// The run with the lowest slot that is set.
     #[inline(always)]
     pub fn first_run(&self) -> Option<Run> {
         if W > 4 {
-            return Some(self.run(self.1.occupied(&self.0).checked_ilog2()? as usize));
+            return self.first_run_of(self.occupied());
         }
         // With constant indices, and no loop, the bitstring can stay in a register.
         let slots = |number: usize| if number < W { self.0[W - 1 - number] } else { 0 };
@@ -146,7 +158,7 @@ impl<const W: usize, V: Simd> Bits<W, V> {
     #[inline(always)]
     pub fn slots(&self) -> Slots<'_, W, V> {
         // Low positions are the most used, and the first run need not wait for the search.
-        let words_left = self.1.occupied(&self.0) & !(1 << (W - 1));
+        let words_left = self.occupied() & !(1 << (W - 1));
         Slots { bits: self, words_left, run: self.run(W - 1) }
     }
 

@@ -5,8 +5,6 @@
 
 use std::net::IpAddr;
 
-use crate::tables::ways::NextHop;
-
 /// Scrambles a word so that each input bit reaches every output bit (SplitMix64's finaliser).
 #[inline(always)]
 pub fn mix(word: u64) -> u64 {
@@ -52,11 +50,10 @@ impl Flow {
         Some(best)
     }
 
-    /// Likewise, between two hops, with no branch and no load.
+    /// Whether it would choose the second of these two paths.
     #[inline(always)]
-    pub fn choose_hop(self, [(key, hop), (other_key, other)]: [(PathKey, NextHop); 2]) -> NextHop {
-        let other_wins = self.0.wrapping_mul(other_key.0) > self.0.wrapping_mul(key.0);
-        hop.or_if(other_wins, other)
+    pub fn prefers_second(self, [first, second]: [PathKey; 2]) -> bool {
+        self.0.wrapping_mul(second.0) > self.0.wrapping_mul(first.0)
     }
 }
 

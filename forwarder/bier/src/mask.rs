@@ -10,7 +10,8 @@ use crate::vector::Portable;
 /// A bitstring whose length only its table knows.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Mask {
-    /// Up to BSL 256 the words lie here, in the cache line of whatever has the mask.
+    /// Up to BSL 256 the words lie here, in the cache line of whatever has the mask. Beyond that, the
+    /// first says which words are occupied.
     short: [u64; Self::SHORT],
     long: Option<Arc<Long>>,
 }
@@ -33,8 +34,11 @@ impl Mask {
             let (word, bit) = locate(slot_of(position), count);
             words[word] |= bit;
         }
-        let short = std::array::from_fn(|word| words[word]);
-        Self { short, long: (count > Self::SHORT).then(|| Arc::new(Long(words))) }
+        if count <= Self::SHORT {
+            return Self { short: std::array::from_fn(|word| words[word]), long: None };
+        }
+        let occupied = Bits::new(Portable, &words).occupied();
+        Self { short: [occupied, 0, 0, 0], long: Some(Arc::new(Long(words))) }
     }
 
     /// Its words. `W` is their number.
@@ -42,6 +46,12 @@ impl Mask {
     pub fn get<const W: usize>(&self) -> &[u64; W] {
         let long = || self.long.as_ref()?.0.first_chunk();
         self.short.first_chunk().or_else(long).unwrap_or(const { &[0; W] })
+    }
+
+    /// As [`Bits::occupied`].
+    #[inline(always)]
+    pub fn occupied<const W: usize>(&self) -> u64 {
+        if W > Self::SHORT { self.short[0] } else { self.bits::<W>().occupied() }
     }
 
     pub fn bits<const W: usize>(&self) -> Bits<W> {

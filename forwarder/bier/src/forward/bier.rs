@@ -5,6 +5,7 @@ use std::hint::cold_path;
 use super::Forwarder;
 use super::packet::Packet;
 use super::replica::{Copies, Replica};
+use super::rest::Rest;
 use crate::adjacency::Outlook;
 use crate::bits::Bits;
 use crate::hash::Flow;
@@ -39,24 +40,24 @@ impl<'a, I: Io> Forwarder<'a, I> {
             return self.view.count_drop(DropReason::TtlExpired);
         }
         let (view, plan) = (self.view, table.plan(outlook.all_up));
-        let Some((in_run, entries)) = seek(view, plan, &mut bits) else { return };
+        let (simd, mut rest) = (bits.simd(), Rest::new(bits));
+        let Some((in_run, entries)) = seek(view, plan, &mut rest) else { return };
         let mut groups =
-            Groups { plan, rest: bits, in_run, entries, flow: Flow::UNUSED, rerouted: false };
+            Groups { plan, rest, in_run, entries, flow: Flow::UNUSED, rerouted: false };
         if plan.has_choices {
             groups.flow = view.flow(packet.header);
             if !outlook.all_up {
-                return self.send_any(bits.simd(), packet, groups);
+                return self.send_any(simd, packet, groups);
             }
         }
-        self.replicate::<W, BARE>(bits.simd(), outlook, packet, groups);
+        self.replicate::<W, BARE>(simd, outlook, packet, groups);
     }
 }
 
 /// Divides a bitstring among the neighbours: one round for each copy, however many bits are set.
 struct Groups<'a, const W: usize, V> {
     plan: &'a Plan,
-    /// The bits that have not been served.
-    rest: Bits<W, V>,
+    rest: Rest<W, V>,
     /// Those of them in the current [`Run`](crate::bits::Run), and its entries.
     in_run: u64,
     entries: &'a [Entry; 64],
@@ -85,16 +86,19 @@ impl<'a, const W: usize, V: Simd> Copies<W> for Groups<'a, W, V> {
 
     #[inline(always)]
     fn is_last(&self, entry: &Entry) -> bool {
-        self.rest.without(entry.mask.get()).is_empty()
+        self.rest.is_within(&entry.mask)
     }
 
     #[inline(always)]
-    fn take(&mut self, view: &View<impl Notes>, entry: &Entry) -> Bits<W> {
+    fn bits(&self, view: &View<impl Notes>, entry: &Entry) -> Bits<W> {
         view.note_mask::<W>(&entry.mask);
-        let bits = self.rest.and(entry.mask.get()).portable();
-        self.rest.remove(entry.mask.get());
+        self.rest.bits().and(entry.mask.get()).portable()
+    }
+
+    #[inline(always)]
+    fn pass(&mut self, entry: &Entry) {
+        self.rest.remove(&entry.mask);
         self.in_run &= !entry.in_run;
-        bits
     }
 
     #[inline(always)]
@@ -104,7 +108,8 @@ impl<'a, const W: usize, V: Simd> Copies<W> for Groups<'a, W, V> {
                 (self.in_run, self.entries) = seek(view, self.plan, &mut self.rest)?;
             }
             let entry = self.entry();
-            let bits = self.take(view, entry);
+            let bits = self.bits(view, entry);
+            self.pass(entry);
             match entry.target {
                 Target { choice: Some(ref choice), .. } => {
                     return Some(self.choose(view, choice, bits));
@@ -134,14 +139,16 @@ impl<'a, const W: usize, V: Simd> Groups<'a, W, V> {
     /// A group's hop while all is up, if it has that to itself.
     #[inline(always)]
     fn steady_hop(&self, choice: &Choice) -> Option<NextHop> {
-        if let Some(pair) = choice.pair {
-            return Some(self.flow.choose_hop(pair));
+        if let Some(pair) = &choice.pair {
+            return Some(pair.hop_for(self.flow));
         }
         cold_path();
         let seats = choice.primaries.seats.iter().map(|seat| (seat.key, seat.hop));
         choice.is_exclusive.then(|| self.flow.choose(seats))?
     }
 
+    /// The copy for a group's `bits`. It takes along the other groups that choose its neighbour, so
+    /// that this gets one copy.
     #[inline(always)]
     fn choose(&mut self, view: &View<impl Notes>, choice: &Choice, bits: Bits<W>) -> Replica<W> {
         if view.adjacencies.all_up
@@ -149,49 +156,39 @@ impl<'a, const W: usize, V: Simd> Groups<'a, W, V> {
         {
             return Replica { bits, hop };
         }
-        let (hop, more, any_backup) =
-            serve(view, self.plan, choice, self.flow, [bits, self.rest.portable()]);
-        if any_backup && !std::mem::replace(&mut self.rerouted, true) {
+        let (server, is_backup) = view.choose(choice, self.flow);
+        if is_backup {
+            self.count_backup(view, &bits);
+        }
+        let (plan, mut bits) = (self.plan, self.rest.bits().with(&bits.0));
+        for &slot in &*server.groups {
+            if let Some(entry) = plan.entry(slot.into())
+                && self.rest.bits().meets(entry.mask.get())
+                && let Some(choice) = &entry.target.choice
+                && let (its_server, is_backup) = view.choose(choice, self.flow)
+                && its_server.hop == server.hop
+            {
+                let more = self.rest.bits().and(entry.mask.get());
+                if is_backup {
+                    self.count_backup(view, &more.portable());
+                }
+                view.note_mask::<W>(&entry.mask);
+                bits = bits.or(&more.0);
+                self.rest.remove(&entry.mask);
+                // The search starts again, as some of those may be in this run.
+                self.in_run = 0;
+            }
+        }
+        Replica { bits: bits.portable(), hop: server.hop }
+    }
+
+    #[inline(always)]
+    fn count_backup(&mut self, view: &View<impl Notes>, bits: &Bits<W>) {
+        view.note(|| Step::Backup { bits: bits.positions() });
+        if !std::mem::replace(&mut self.rerouted, true) {
             view.counters.rerouted(Kind::Bier);
         }
-        self.rest.remove(&more.0);
-        // The search starts again, as some of those may be in this run.
-        self.in_run = 0;
-        Replica { bits: self.rest.with(&bits.0).or(&more.0).portable(), hop }
     }
-}
-
-/// The hop for `bits`; the bits of `rest` that go there too, so that it gets one copy; and whether it
-/// is a backup for any of them.
-#[inline(never)]
-fn serve<const W: usize>(
-    view: &View<impl Notes>,
-    plan: &Plan,
-    choice: &Choice,
-    flow: Flow,
-    [bits, rest]: [Bits<W>; 2],
-) -> (NextHop, Bits<W>, bool) {
-    let (server, is_backup) = view.choose(choice, flow);
-    let note_backup = |is_backup, bits: Bits<W>| {
-        if is_backup {
-            view.note(|| Step::Backup { bits: bits.positions() });
-        }
-        is_backup
-    };
-    let (mut more, mut any_backup) = (Bits::EMPTY, note_backup(is_backup, bits));
-    for entry in server.groups.iter().filter_map(|&slot| plan.entry(slot.into())) {
-        let bits = rest.and(entry.mask.get());
-        if !bits.is_empty()
-            && let Some(choice) = &entry.target.choice
-            && let (its_server, is_backup) = view.choose(choice, flow)
-            && its_server.hop == server.hop
-        {
-            any_backup |= note_backup(is_backup, bits);
-            view.note_mask::<W>(&entry.mask);
-            more = more.or(&bits.0);
-        }
-    }
-    (server.hop, more, any_backup)
 }
 
 /// The lowest run of `rest` that has entries. If it passes one that has none, all the bits that have no
@@ -200,7 +197,7 @@ fn serve<const W: usize>(
 fn seek<'a, const W: usize>(
     view: &View<impl Notes>,
     plan: &'a Plan,
-    rest: &mut Bits<W, impl Simd>,
+    rest: &mut Rest<W, impl Simd>,
 ) -> Option<(u64, &'a [Entry; 64])> {
     let first = first_run(plan, rest);
     if first.is_some() || rest.is_empty() {
@@ -208,16 +205,16 @@ fn seek<'a, const W: usize>(
     }
     view.note_mask::<W>(&plan.unrouted);
     view.count_drop(DropReason::NoRoute);
-    rest.remove(plan.unrouted.get());
+    rest.remove(&plan.unrouted);
     first_run(plan, rest)
 }
 
-/// The lowest run of `bits`, if it has entries.
+/// The lowest run of `rest`, if it has entries.
 #[inline(always)]
 fn first_run<'a, const W: usize>(
     plan: &'a Plan,
-    bits: &Bits<W, impl Simd>,
+    rest: &Rest<W, impl Simd>,
 ) -> Option<(u64, &'a [Entry; 64])> {
-    let run = bits.first_run()?;
+    let run = rest.first_run()?;
     Some((run.slots, plan.run(run.number)?))
 }

@@ -10,10 +10,16 @@ impl<N: Notes> View<'_, N> {
     #[inline(always)]
     pub(super) fn choose<'c>(&self, choice: &'c Choice, flow: Flow) -> (&'c Candidate, bool) {
         let seats = choice.primaries.seats.iter().map(|seat| (seat.key, seat));
-        match self.adjacencies.all_up.then(|| flow.choose(seats)).flatten() {
-            Some(server) => (server, false),
-            None => self.choose_after_failure(choice, flow),
+        // The loss of other paths does not change the winner.
+        match flow.choose(seats) {
+            Some(server) if self.standing(server) == Standing::Up => (server, false),
+            _ => self.choose_after_failure(choice, flow),
         }
+    }
+
+    #[inline(always)]
+    fn standing(&self, path: &Candidate) -> Standing {
+        self.adjacencies.way(path.hop.way()).standing
     }
 
     #[inline(never)]
@@ -34,7 +40,7 @@ impl<N: Notes> View<'_, N> {
     /// that failed and no others.
     #[inline(always)]
     fn among<'c>(&self, paths: &'c Paths, standing: Standing, flow: Flow) -> Option<&'c Candidate> {
-        let serves = |path: &&Candidate| self.adjacencies.way(path.hop.way()).standing >= standing;
+        let serves = |path: &&Candidate| self.standing(path) >= standing;
         let mut spares = paths.spares.iter().filter(serves);
         let occupant = |seat| if serves(&seat) { Some(seat) } else { spares.next() };
         let occupants = paths.seats.iter().map(occupant);

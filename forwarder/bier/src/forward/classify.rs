@@ -268,7 +268,6 @@ pub(super) fn neighbor_discovery(ip: &Ip, packet: &[u8]) -> Option<HostTraffic> 
     }
 }
 
-#[inline(always)]
 /// The host stack has a link-local address that no configuration lists.
 #[cold]
 fn link_local_traffic(ip: &Ip, packet: &[u8]) -> Option<HostTraffic> {

@@ -12,7 +12,7 @@ use crate::{Io, Notes, View};
 
 /// A packet's copies with their exits.
 pub(super) trait Due<'a, const W: usize> {
-    /// A copy that has been found, and not yet taken.
+    /// A copy that has been found, and not yet passed.
     type Turn: Copy;
 
     /// The next copy, if there is one that the loop can send. Its BIER packet has `bier_len` bytes.
@@ -23,9 +23,12 @@ pub(super) trait Due<'a, const W: usize> {
     /// Whether it is the payload's last use.
     fn is_last(&self, turn: &Self::Turn) -> bool;
 
-    fn take(&mut self, turn: Self::Turn) -> Replica<W>;
+    /// It is asked for once, when it is certain to be written.
+    fn replica(&self, turn: &Self::Turn) -> Replica<W>;
 
-    /// Whether all have been taken.
+    fn pass(&mut self, turn: Self::Turn);
+
+    /// Whether all have been passed.
     fn is_done(&self) -> bool;
 
     /// Whether another set will need the payload after these.
@@ -65,8 +68,13 @@ impl<'a, N: Notes, C: Copies<W>, const W: usize> Due<'a, W> for Usual<'a, '_, N,
     }
 
     #[inline(always)]
-    fn take(&mut self, (hop, turn, _): Self::Turn) -> Replica<W> {
-        Replica { bits: self.copies.take(self.view, turn), hop }.noted(self.view)
+    fn replica(&self, &(hop, turn, _): &Self::Turn) -> Replica<W> {
+        Replica { bits: self.copies.bits(self.view, turn), hop }.noted(self.view)
+    }
+
+    #[inline(always)]
+    fn pass(&mut self, (_, turn, _): Self::Turn) {
+        self.copies.pass(turn);
     }
 
     #[inline(always)]
@@ -141,9 +149,13 @@ impl<'a, N: Notes, C: Copies<W>, const W: usize> Due<'a, W> for Any<'a, N, C, W>
     }
 
     #[inline(always)]
-    fn take(&mut self, _: &'a Exit) -> Replica<W> {
-        self.has_first = false;
+    fn replica(&self, _: &&'a Exit) -> Replica<W> {
         self.first
+    }
+
+    #[inline(always)]
+    fn pass(&mut self, _: &'a Exit) {
+        self.has_first = false;
     }
 
     #[inline(always)]

@@ -20,6 +20,7 @@ macro_rules! for_length {
     };
 }
 
+mod ahead;
 mod bier;
 mod burst;
 mod cargo;
@@ -32,6 +33,7 @@ mod packet;
 mod replica;
 mod replicate;
 mod reroute;
+mod rest;
 mod short;
 mod singly;
 mod te;
@@ -66,6 +68,7 @@ impl<'a, I: Io> Forwarder<'a, I> {
     /// Forwards all that is queued.
     #[inline(never)]
     fn empty_queue(&mut self, queue: &mut Queue<'a, I>) {
+        ahead::fetch_entries(self.view, queue);
         self.forward(queue);
         queue.drain(..).for_each(|packet| packet.payload.finish(&mut self.io));
     }

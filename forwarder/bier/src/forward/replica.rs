@@ -8,18 +8,21 @@ use crate::{Buffer, Io, Notes, Step, View};
 
 /// Decides a packet's copies, one at a time.
 pub(super) trait Copies<const W: usize> {
-    /// What `take` needs of what `peek` has found.
+    /// What the others need of what `peek` has found.
     type Turn: Copy;
 
-    /// The hop of the next copy, unless it would take a call to find. It decides nothing, so that a
-    /// loop which stops here leaves nothing behind.
+    /// The hop of the next copy, unless it would take a call to find; then it may also be
+    /// [`NextHop::NONE`]. It decides nothing, so that a loop which stops here leaves nothing behind.
     fn peek(&mut self) -> Option<(NextHop, Self::Turn)>;
 
     /// Whether nothing is left to decide after the copy that `peek` has just found.
     fn is_last(&self, turn: Self::Turn) -> bool;
 
     /// The bits of the copy that `peek` has just found.
-    fn take(&mut self, view: &View<impl Notes>, turn: Self::Turn) -> Bits<W>;
+    fn bits(&self, view: &View<impl Notes>, turn: Self::Turn) -> Bits<W>;
+
+    /// Moves past that copy. Doing so after it has been written spares a long bitstring the stack.
+    fn pass(&mut self, turn: Self::Turn);
 
     /// The next copy, whatever it takes. Of `header`, only the entropy counts.
     fn next(&mut self, view: &View<impl Notes>, header: Header) -> Option<Replica<W>>;

@@ -91,7 +91,7 @@ impl<'a, I: Io> Forwarder<'a, I> {
         let exit = due.exit(&turn);
         let head_len = Replica::<W>::head_len::<BARE>(exit);
         let Some(mut frame) = packet.payload.reuse(0, head_len) else { return false };
-        due.take(turn).write_head::<BARE>(
+        due.replica(&turn).write_head::<BARE>(
             &mut frame.bytes_mut()[..head_len],
             exit,
             header,
@@ -117,10 +117,14 @@ fn send_heads<'a, const W: usize, const BARE: bool, D: Due<'a, W>>(
             exit.port(),
             exit.account,
             #[inline(always)]
-            |room| due.take(turn).write_head::<BARE>(room, exit, header, payload_len),
+            |room| due.replica(&turn).write_head::<BARE>(room, exit, header, payload_len),
         );
-        if !is_sent || due.is_done() {
-            return is_sent;
+        if !is_sent {
+            return false;
+        }
+        due.pass(turn);
+        if due.is_done() {
+            return true;
         }
         let Some(next) = due.peek(Replica::<W>::BIER_LEN + payload_len) else { return false };
         turn = next;
@@ -144,7 +148,8 @@ fn send_wholes<'a, const W: usize, const BARE: bool, D: Due<'a, W>>(
             exit.account,
             #[inline(always)]
             |room| {
-                let head_len = due.take(turn).write_head::<BARE>(room, exit, header, payload.len());
+                let head_len =
+                    due.replica(&turn).write_head::<BARE>(room, exit, header, payload.len());
                 copy_short(&mut room[head_len..], payload);
                 head_len + payload.len()
             },
@@ -152,6 +157,7 @@ fn send_wholes<'a, const W: usize, const BARE: bool, D: Due<'a, W>>(
         if !is_sent {
             return None;
         }
+        due.pass(turn);
         turn = due.peek(Replica::<W>::BIER_LEN + payload.len())?;
         if due.is_last(&turn) {
             // It is not rare, but so marked it leaves the registers to the loop.

@@ -13,8 +13,8 @@ use crate::{Adjacencies, Io, Notes, Standing, Step, View};
 /// What fast reroute made of a packet.
 pub(super) struct Detour<const W: usize, V> {
     pub bits: Bits<W, V>,
-    /// Whether a failed position had a `local-decap` next hop too.
-    pub deliver: bool,
+    /// The positions that were protected.
+    pub failed: Bits<W, V>,
     /// Whether a row tunnels. Its packets have been sent, unless the TTL is spent.
     pub tunnelled: bool,
 }
@@ -87,7 +87,7 @@ impl<'a, I: Io> Forwarder<'a, I> {
         if !handled.is_empty() && packet.trip.tunnels_entered() == 0 {
             self.view.counters.rerouted(Kind::Te);
         }
-        Detour { bits: after, deliver: handled.meets(table.local.get()), tunnelled }
+        Detour { bits: after, failed: handled, tunnelled }
     }
 
     /// The bitstring after all rounds, the positions that were protected in them, and whether a row

@@ -22,26 +22,26 @@ impl<'a, I: Io> Forwarder<'a, I> {
         table: &'a TeTable,
         mut bits: Bits<W, impl Simd>,
     ) {
-        let mut deliver = false;
-        let mut tunnelled = false;
+        // A failed position is gone from the bits, but still delivers here.
+        let (mut visited, mut tunnelled) = (bits, false);
         if let Some(failures) = self.view.adjacencies.failures(table) {
             let detour = self.reroute(packet, table, failures, bits);
-            (bits, deliver, tunnelled) = (detour.bits, detour.deliver, detour.tunnelled);
+            (bits, tunnelled) = (detour.bits, detour.tunnelled);
+            visited = bits.or(&detour.failed.0);
         }
-        deliver |= bits.meets(table.local.get());
-        let todo = bits.and(table.outward.get());
-        let rest = bits.without(table.adjacent.get());
+        let outward = bits.and(table.outward.get());
+        let (todo, rest) = (outward.slots(), bits.without(table.adjacent.get()));
         self.view.note_mask::<W>(&table.adjacent);
 
-        if deliver {
-            self.deliver(packet, todo.is_empty() && !packet.more_sets);
-        } else if todo.is_empty() && !tunnelled {
+        if visited.meets(table.local.get()) {
+            self.deliver(packet, todo.is_done() && !packet.more_sets);
+        } else if todo.is_done() && !tunnelled {
             return self.view.count_drop(DropReason::NoRoute);
         }
         if packet.hops_left == 1 {
-            return self.te_last_hop(table, todo.portable(), tunnelled);
+            return self.te_last_hop(table, outward.portable(), tunnelled);
         }
-        let adjacencies = Adjacencies { table, rest, todo: todo.slots(), hops: &[] };
+        let adjacencies = Adjacencies { table, rest, todo, hops: &[] };
         self.replicate::<W, BARE>(bits.simd(), outlook, packet, adjacencies);
     }
 
@@ -75,7 +75,7 @@ impl<'a, const W: usize, V: Simd> Copies<W> for Adjacencies<'a, '_, W, V> {
 
     #[inline(always)]
     fn peek(&mut self) -> Option<(NextHop, &'a Adjacency)> {
-        let Some(Some(adjacency)) = self.table.sole_hops.get(self.todo.peek()?) else {
+        let Some(adjacency) = self.table.sole_hops.get(self.todo.peek()?) else {
             cold_path();
             return None;
         };
@@ -88,9 +88,13 @@ impl<'a, const W: usize, V: Simd> Copies<W> for Adjacencies<'a, '_, W, V> {
     }
 
     #[inline(always)]
-    fn take(&mut self, _: &View<impl Notes>, adjacency: &Adjacency) -> Bits<W> {
-        self.todo.pass();
+    fn bits(&self, _: &View<impl Notes>, adjacency: &Adjacency) -> Bits<W> {
         self.rest.or(adjacency.keeps.get()).portable()
+    }
+
+    #[inline(always)]
+    fn pass(&mut self, _: &Adjacency) {
+        self.todo.pass();
     }
 
     #[inline(always)]
@@ -100,7 +104,9 @@ impl<'a, const W: usize, V: Simd> Copies<W> for Adjacencies<'a, '_, W, V> {
                 break adjacency;
             }
             let slot = self.todo.next()?;
-            if let Some(Some(adjacency)) = self.table.sole_hops.get(slot) {
+            if let Some(adjacency) = self.table.sole_hops.get(slot)
+                && adjacency.hop != NextHop::NONE
+            {
                 break adjacency;
             }
             self.hops = hops_due(view, self.table.position_at(slot), header);

@@ -155,7 +155,7 @@ fn sole_te_copy<'a, const W: usize>(
 ) -> Option<(Replica<W>, &'a Mask)> {
     let ours = bits.and(table.adjacent.get());
     let mut slots = ours.slots();
-    let adjacency = table.sole_hops.get(slots.next()?)?.as_ref()?;
+    let adjacency = table.sole_hops.get(slots.next()?)?;
     let bits = bits.without(&ours.0).or(adjacency.keeps.get()).portable();
     let is_all = slots.is_done() && !ours.meets(table.local.get());
     is_all.then_some((Replica { bits, hop: adjacency.hop }, &table.adjacent))

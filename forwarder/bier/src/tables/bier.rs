@@ -5,9 +5,9 @@ use std::sync::Arc;
 
 use bierd_config::{Bsl, Route, SubDomain};
 
-use super::ways::NextHop;
+use super::ways::{NextHop, Pair};
 use super::{Compiler, Entries, Kind, TableKey};
-use crate::bits::slot_of;
+use crate::bits::{Run, slot_of};
 use crate::hash::{self, PathKey};
 use crate::mask::Mask;
 use crate::senders::Senders;
@@ -38,17 +38,52 @@ impl BierTable {
 /// A division of all bits into groups.
 #[derive(Debug)]
 pub struct Plan {
-    /// The entries of each [`Run`](crate::bits::Run) of slots that has a route.
-    runs: Box<[Option<Box<[Entry; 64]>>]>,
+    /// The first runs lie here, which spares a short bitstring a load.
+    first_runs: [RunEntries; Self::FIRST_RUNS],
+    further_runs: Box<[RunEntries]>,
     /// The bits that have no route and are not ours.
     pub unrouted: Box<Mask>,
     pub has_choices: bool,
 }
 
+/// What a [`Run`] of slots does.
+#[derive(Debug, Default)]
+struct RunEntries {
+    /// `None`: none has a route.
+    entries: Option<Box<[Entry; 64]>>,
+    /// The slots that are not in the group of the slot before them.
+    starts: u64,
+}
+
+impl RunEntries {
+    fn new(entries: Vec<Option<Entry>>) -> Self {
+        let entries = Vec::from_iter(entries.into_iter().flatten());
+        let starts =
+            entries.iter().fold(0, |starts, entry| starts | entry.in_run & !(entry.in_run << 1));
+        Self { entries: entries.try_into().ok(), starts }
+    }
+}
+
 impl Plan {
+    const FIRST_RUNS: usize = 4;
+
     #[inline(always)]
     pub fn run(&self, number: usize) -> Option<&[Entry; 64]> {
-        self.runs.get(number)?.as_deref()
+        self.run_entries(number)?.entries.as_deref()
+    }
+
+    /// The first of a run's bits in each stretch of slots that have one group. It loads no entry.
+    #[inline(always)]
+    pub fn leading_slots(&self, Run { number, slots }: Run) -> u64 {
+        let starts = self.run_entries(number).map_or(0, |run| run.starts);
+        // Subtracting 1 from each stretch clears its lowest bit, and its end stops the borrow.
+        let ends = starts >> 1 | 1 << 63;
+        slots & !((slots | ends) - starts)
+    }
+
+    #[inline(always)]
+    fn run_entries(&self, number: usize) -> Option<&RunEntries> {
+        self.first_runs.get(number).or_else(|| self.further_runs.get(number - Self::FIRST_RUNS))
     }
 
     #[inline(always)]
@@ -80,7 +115,7 @@ pub struct Target {
 pub struct Choice {
     /// The primaries' seats again, if there are two and neither serves another group. It is the
     /// commonest choice, and so takes the fewest loads.
-    pub pair: Option<[(PathKey, NextHop); 2]>,
+    pub pair: Option<Pair>,
     /// Whether none of the primaries' seats serves another group.
     pub is_exclusive: bool,
     pub primaries: Paths,
@@ -191,9 +226,13 @@ impl Compiler<'_> {
             }
         }
         let count = runs.last_key_value().map_or(0, |(last, _)| last + 1);
-        let entries =
-            |run| Vec::from_iter(runs.remove(&run)?.into_iter().flatten()).try_into().ok();
-        Plan { runs: (0..count).map(entries).collect(), unrouted: Box::new(unrouted), has_choices }
+        let mut entries = |run| runs.remove(&run).map(RunEntries::new).unwrap_or_default();
+        Plan {
+            first_runs: std::array::from_fn(&mut entries),
+            further_runs: (Plan::FIRST_RUNS..count).map(entries).collect(),
+            unrouted: Box::new(unrouted),
+            has_choices,
+        }
     }
 
     fn candidate(&mut self, route: &Route, groups: Vec<u16>) -> Candidate {
@@ -259,7 +298,9 @@ fn target(servers: &Servers, candidates: &[Candidate], limit: usize) -> Target {
             let (primaries, backups) = (paths(primaries), paths(backups));
             let is_exclusive = primaries.seats.iter().all(|seat| seat.groups.is_empty());
             let pair = match &primaries.seats[..] {
-                [one, other] if is_exclusive => Some([one, other].map(|seat| (seat.key, seat.hop))),
+                [one, other] if is_exclusive => {
+                    Some(Pair::new([one, other].map(|seat| (seat.key, seat.hop))))
+                }
                 _ => None,
             };
             let choice = Choice { pair, is_exclusive, primaries, backups };

@@ -24,8 +24,9 @@ pub struct TeTable {
     /// Only the slots in `adjacent` have a meaning.
     position_by_slot: Box<[u16]>,
     positions: Box<[Position]>,
-    /// By slot: a position's only hop, if sending to that is all that it does. It is one load away.
-    pub sole_hops: Box<[Option<Adjacency>]>,
+    /// By slot: a position's only hop, if sending to that is all that it does, and else one to
+    /// [`NextHop::NONE`]. It is one load away.
+    pub sole_hops: Box<[Adjacency]>,
 }
 
 impl TeTable {
@@ -46,11 +47,12 @@ pub struct Position {
 }
 
 #[derive(Clone, Debug)]
+#[repr(C, align(64))]
 pub struct Adjacency {
-    pub hop: NextHop,
-    pub key: PathKey,
     /// What its copy has set again: the position itself with DNR, or nothing.
     pub keeps: Mask,
+    pub hop: NextHop,
+    pub key: PathKey,
 }
 
 #[derive(Clone, Debug)]
@@ -97,11 +99,13 @@ impl Compiler<'_> {
             for (item, index) in table.positions.iter().zip(0..) {
                 position_by_slot[slot_of(item.position)] = index;
             }
+            let none =
+                Adjacency { hop: NextHop::NONE, key: PathKey::new(0), keeps: mask(|_| false) };
             let mut sole_hops = Vec::new();
             for position in positions.iter().filter(|position| !position.discard) {
                 if let [hop] = &position.hops[..] {
-                    sole_hops.resize(sole_hops.len().max(position.number.into()), None);
-                    sole_hops[slot_of(position.number)] = Some(hop.clone());
+                    sole_hops.resize(sole_hops.len().max(position.number.into()), none.clone());
+                    sole_hops[slot_of(position.number)] = hop.clone();
                 }
             }
             let compiled = TeTable {

@@ -7,6 +7,7 @@ use bierd_config::{Config, Encapsulation, Hop, LinkIndex, NeighborIndex};
 use super::interfaces::Interface;
 use crate::Account;
 use crate::counters::Layout;
+use crate::hash::{Flow, PathKey};
 
 /// A neighbour's table, as the packet path wants it: a way and a BIFT-id, in one register.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -29,16 +30,33 @@ impl NextHop {
         (self.0 >> 44) as u32
     }
 
-    /// `other` if `condition` holds. A selection would be compiled to a load that waits for it.
-    #[inline(always)]
-    pub fn or_if(self, condition: bool, other: Self) -> Self {
-        Self(self.0 ^ (self.0 ^ other.0) & u64::from(condition).wrapping_neg())
-    }
-
     /// The BIFT-id, where a header's first word has it.
     #[inline(always)]
     pub fn first_word(self) -> u32 {
         (self.0 >> 32) as u32
+    }
+}
+
+/// Two equal-cost hops.
+#[derive(Debug)]
+pub struct Pair {
+    keys: [PathKey; 2],
+    first: NextHop,
+    /// The bits in which the second differs. Given two hops, the compiler would wait for the choice
+    /// and then load one.
+    difference: u64,
+}
+
+impl Pair {
+    pub fn new([(key, first), (other_key, second)]: [(PathKey, NextHop); 2]) -> Self {
+        Self { keys: [key, other_key], first, difference: first.0 ^ second.0 }
+    }
+
+    /// As [`Flow::choose`], with no branch.
+    #[inline(always)]
+    pub fn hop_for(&self, flow: Flow) -> NextHop {
+        let is_second = flow.prefers_second(self.keys);
+        NextHop(self.first.0 ^ std::hint::select_unpredictable(is_second, self.difference, 0))
     }
 }
 

@@ -78,6 +78,19 @@ macro_rules! vectorised {
 }
 pub(crate) use vectorised;
 
+/// Asks for the first cache line of `value`, and does not wait for it.
+#[inline(always)]
+pub fn prefetch<T>(value: &T) {
+    #[cfg(target_arch = "x86_64")]
+    // SAFETY: every x86-64 CPU has the instruction.
+    unsafe {
+        use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
+        _mm_prefetch::<_MM_HINT_T0>(std::ptr::from_ref(value).cast());
+    }
+    #[cfg(not(target_arch = "x86_64"))]
+    let _ = value;
+}
+
 /// A way to combine two words.
 #[derive(Clone, Copy)]
 pub enum Operation {

@@ -84,3 +84,21 @@ fn a_packet_with_one_copy_does_not_overtake_one_with_two() {
         assert_eq!(compare(|| Router::new(config.clone()), 0, &Vec::from_iter(frames)), 5);
     }
 }
+
+/// With so many tables, a burst's entries are fetched ahead.
+#[test]
+fn frames_of_any_length_for_many_tables_do() {
+    let route = |n, ids| toml::route(&lab::peer(n), lab::OUT, &format!("bfr-ids = ['{ids}']"));
+    let tables =
+        toml::sub_domain(0, 512, (IN, 99), "") + &route(1, "1-600") + &route(2, "700-40000");
+    let config = lab::config(&tables);
+    let frames = (0..100).flat_map(|set| {
+        let frame = |bits: &[u16]| {
+            lab::frame(lab::OUT.0, &Packet::new(IN + set, 512, bits.iter().copied()))
+        };
+        [frame(&[1, 400]), frame(&[]), frame(&[512]), frame(&[3])[..set as usize].to_vec()]
+    });
+    let mut frames = Vec::from_iter(frames);
+    Rng::with_seed(1).shuffle(&mut frames);
+    assert!(compare(|| Router::new(config.clone()), 0, &frames) > 150);
+}
