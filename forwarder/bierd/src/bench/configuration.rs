@@ -37,17 +37,20 @@ fn address(neighbor: usize) -> String {
 }
 
 fn neighbors(scenario: &Scenario) -> String {
-    let neighbor = |index| {
+    let link = |index, port| {
         // Nobody answers on a null port, so a neighbour with BFD is down.
-        let is_down = scenario.feature == Feature::TeRerouted && index == 0;
+        let is_down =
+            matches!(scenario.feature, Feature::Rerouted | Feature::TeRerouted) && index == 0;
         let bfd = if is_down { "bfd = { interval-ms = 1000 }\n" } else { "" };
-        let (address, port) = (address(index), index % PORTS);
         format!(
-            "[[neighbor]]\naddress = \"{address}\"\ninterface = \"out{port}\"\n\
-             mac = \"02:00:00:00:01:{index:02x}\"\n{bfd}\n"
+            "[[neighbor]]\naddress = \"{}\"\ninterface = \"out{port}\"\n\
+             mac = \"02:00:00:00:01:{index:02x}\"\n{bfd}\n",
+            address(index),
         )
     };
-    (0..scenario.neighbors()).map(neighbor).collect()
+    let links = if scenario.feature == Feature::Parallel { 2 } else { 1 };
+    let neighbor = |index| (index..index + links).map(move |port| link(index, port % PORTS));
+    (0..scenario.neighbors()).flat_map(neighbor).collect()
 }
 
 fn bier(scenario: &Scenario) -> String {
@@ -73,7 +76,7 @@ fn bier(scenario: &Scenario) -> String {
         let own = ids_of(neighbor);
         let ids = match scenario.feature {
             Feature::Ecmp => format!("bfr-ids = \"{own},{}\"", ids_of(neighbor ^ ALTERNATIVE)),
-            Feature::Backups => {
+            Feature::Backups | Feature::Rerouted => {
                 format!("bfr-ids = \"{own}\"\nbackup-bfr-ids = \"{}\"", ids_of(neighbor + 1))
             }
             _ => format!("bfr-ids = \"{own}\""),

@@ -15,9 +15,8 @@ pub fn group(flow: u32) -> Ipv4Addr {
     Ipv4Addr::from_bits(FIRST_GROUP.to_bits() + flow)
 }
 
-/// 64 flows, or one for each set.
 pub fn of(scenario: &Scenario) -> impl Iterator<Item = Vec<u8>> {
-    let flows = scenario.sets().max(64) as u32;
+    let flows = scenario.flows();
     let stride =
         if scenario.feature == Feature::IngressMany { Scenario::MANY_FLOWS / flows } else { 1 };
     (0..flows).map(move |flow| {

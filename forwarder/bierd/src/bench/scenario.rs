@@ -10,8 +10,12 @@ pub enum Feature {
     Ipv6,
     /// Two neighbours for each BFR-id.
     Ecmp,
+    /// Two links to each neighbour.
+    Parallel,
     /// Each BFR-id has a backup, and nothing has failed.
     Backups,
+    /// As `Backups`, with the first neighbour down.
+    Rerouted,
     TeDnr,
     /// As `TeDnr`, with every position protected and nothing failed.
     TeProtected,
@@ -22,6 +26,8 @@ pub enum Feature {
     IngressMany,
     Bsl4096,
     AllBits,
+    /// As many frames as `ManyTables` has, in one set. So long a capture slows the driver by itself.
+    ManyFlows,
     /// The traffic is spread over 256 sets.
     ManyTables,
 }
@@ -43,12 +49,15 @@ impl Scenario {
             Ethernet,
             Ipv6,
             Ecmp,
+            Parallel,
             Backups,
+            Rerouted,
             TeDnr,
             TeProtected,
             TeRerouted,
             Ingress,
             IngressMany,
+            ManyFlows,
             ManyTables,
         ];
         let mut all = Vec::new();
@@ -69,7 +78,9 @@ impl Scenario {
             Feature::Ethernet => "ethernet",
             Feature::Ipv6 => "ipv6",
             Feature::Ecmp => "ecmp",
+            Feature::Parallel => "parallel",
             Feature::Backups => "backups",
+            Feature::Rerouted => "bier-rerouted",
             Feature::TeDnr => "te-dnr",
             Feature::TeProtected => "te-protected",
             Feature::TeRerouted => "te-rerouted",
@@ -77,6 +88,7 @@ impl Scenario {
             Feature::IngressMany => "ingress-100k",
             Feature::Bsl4096 => "bsl-4096",
             Feature::AllBits => "all-bits",
+            Feature::ManyFlows => "256-flows",
             Feature::ManyTables => "256-tables",
         };
         format!("{feature}-{}-{}", self.frame_len, self.fan_out)
@@ -87,6 +99,7 @@ impl Scenario {
         match self.feature {
             Feature::Plain => (self.fan_out > 16).then_some(Self { fan_out: 16, ..*self }),
             Feature::TeProtected => Some(Self { feature: Feature::TeDnr, ..*self }),
+            Feature::ManyTables => Some(Self { feature: Feature::ManyFlows, ..*self }),
             _ => Some(Self { feature: Feature::Plain, ..*self }),
         }
     }
@@ -113,6 +126,11 @@ impl Scenario {
 
     pub fn neighbors(&self) -> usize {
         self.fan_out.max(16)
+    }
+
+    /// The frames in its capture, each with its own entropy.
+    pub fn flows(&self) -> u32 {
+        if matches!(self.feature, Feature::ManyFlows | Feature::ManyTables) { 256 } else { 64 }
     }
 
     pub fn sets(&self) -> usize {
