@@ -72,9 +72,9 @@ impl<T> Outbox<T> {
         true
     }
 
-    /// Lets `work` put `payload`, less its first `skip` bytes, behind heads. If that returns false, the
-    /// last head takes over our own reference, and there is no payload to return. It is not called if
-    /// the payload has other owners and would have to be trimmed, or could get too many.
+    /// Lets `work` put `payload`, less its first `skip` bytes, behind heads. If that adds any and returns
+    /// false, the last head takes over our own reference, and there is no payload to return. It is not
+    /// called if the payload cannot be trimmed, being too short or shared, or could get too many owners.
     ///
     /// Nobody can reach those packets meanwhile, so their references are counted once, at the end. A
     /// sole owner needs no atomic operation for that, and one costs more than writing a head.

@@ -231,6 +231,8 @@ impl Io for Recorder<'_> {
         let (Some(mut tail), mut drafts) = (payload.take(), Drafts::default()) else { return };
         if let Some(buffer) = Rc::get_mut(&mut tail) {
             buffer.start += skip;
+        } else {
+            debug_assert_eq!(skip, 0, "a shared payload cannot be trimmed");
         }
         if work(&mut drafts) == Then::Keep {
             *payload = Some(Rc::clone(&tail));

@@ -58,7 +58,7 @@ impl<'a, I: Io> Forwarder<'a, I> {
 struct Groups<'a, const W: usize, V> {
     plan: &'a Plan,
     rest: Rest<W, V>,
-    /// Those of them in the current [`Run`](crate::bits::Run), and its entries.
+    /// The bits of `rest` in the current [`Run`](crate::bits::Run), and its entries.
     in_run: u64,
     entries: &'a [Entry; 64],
     /// The packet's, if the plan has choices.

@@ -7,8 +7,8 @@ use crate::vector::Simd;
 /// The words in a cache line.
 const LINE: usize = 8;
 
-/// A bitstring that only loses bits. A long one knows which of its words have any, so that a mask
-/// costs only the cache lines in which the two meet.
+/// A bitstring that only loses bits. A long one knows which of its words have any, so that removing
+/// a mask costs only the cache lines in which the two meet.
 pub(super) struct Rest<const W: usize, V> {
     bits: Bits<W, V>,
     /// As [`Bits::occupied`], if it is long.
