@@ -8,7 +8,7 @@ use crate::{Buffer, Io, Notes, Step, View};
 
 /// Decides a packet's copies, one at a time.
 pub(super) trait Copies<const W: usize> {
-    /// What the others need of what `peek` has found.
+    /// A copy that `peek` has found.
     type Turn: Copy;
 
     /// The hop of the next copy, unless it would take a call to find; then it may also be

@@ -308,3 +308,30 @@ fn target(servers: &Servers, candidates: &[Candidate], limit: usize) -> Target {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_lowest_set_slot_leads_each_stretch_of_a_group() {
+        let mask = Mask::new(Bsl::B64, []);
+        let entry = |slot: u32| {
+            // One group has slots 0 to 3 and 8 to 62, and another the rest.
+            let group = [1 << 63 | 0xf0, !(1 << 63 | 0xf0)].into_iter();
+            let in_run = group.filter(|group| group >> slot & 1 == 1).sum();
+            Some(Entry { mask: mask.clone(), in_run, target: target(&Servers::default(), &[], 1) })
+        };
+        let plan = Plan {
+            first_runs: Default::default(),
+            further_runs: [RunEntries::new((0..64).map(entry).collect())].into(),
+            unrouted: Box::new(mask),
+            has_choices: false,
+        };
+        let leading = |slots| plan.leading_slots(Run { number: Plan::FIRST_RUNS, slots });
+        assert_eq!(leading(u64::MAX), 1 << 63 | 0x111);
+        assert_eq!(leading(0x660c), 0x204);
+        assert_eq!(leading(1 << 62 | 0x80), 1 << 62 | 0x80);
+        assert_eq!(leading(0), 0);
+    }
+}
