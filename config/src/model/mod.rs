@@ -2,10 +2,12 @@
 
 mod appliance;
 mod bier;
+mod channel;
 mod control;
 mod footprint;
 mod id_set;
 mod isis;
+mod membership;
 mod network;
 mod overlay;
 mod restart;
@@ -16,9 +18,11 @@ use std::net::IpAddr;
 
 pub use appliance::*;
 pub use bier::*;
+pub use channel::*;
 pub use control::*;
 pub use id_set::*;
 pub use isis::*;
+pub use membership::*;
 pub use network::*;
 pub use overlay::*;
 pub use te::*;

@@ -1,0 +1,1 @@
+//! IGMP and MLD, as a router and as a host.

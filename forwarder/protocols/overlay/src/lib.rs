@@ -1,0 +1,1 @@
+//! The multicast flow overlay: PIM joins inside BIER, and the choice of ingress.
