@@ -17,7 +17,14 @@ const OUR_MAC: [u8; 6] = [2, 0, 0, 0, 0, 1];
 const EDGE_PORT: u8 = 3;
 
 thread_local! {
-    static UNDER_TEST: RefCell<Router> = Router::new(crate::load(ROUTER).config).into();
+    static UNDER_TEST: RefCell<Router> = router().into();
+}
+
+fn router() -> Router {
+    let loaded = crate::load(ROUTER);
+    let ports = bier::simulator::simulated_ports(&loaded.config);
+    let repairs = &loaded.control().repairs;
+    Router::with_tables(bier::Tables::with_repairs(loaded.config.clone(), repairs, &ports))
 }
 
 /// Gives the frame to the router of `router.toml`.

@@ -1,10 +1,10 @@
 //! The settings that only the control plane acts on.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
 use ipnet::IpNet;
 
-use super::{Channels, Config, Isis, Membership, PortIndex};
+use super::{Channels, Config, IdSet, Isis, Membership, PortIndex, Repair};
 
 /// What a file says beside its [`Config`](super::Config), whose indices it shares.
 ///
@@ -15,6 +15,10 @@ use super::{Channels, Config, Isis, Membership, PortIndex};
 pub struct ControlConfig {
     /// The ports whose device may be absent. Such a port is down until its device appears.
     pub optional_ports: BTreeSet<PortIndex>,
+    /// `[[bier.sub-domain.repair]]`. No two have the same set, hop and tunnel.
+    pub repairs: Vec<Repair>,
+    /// By sub-domain, the BFR-ids at which no repair tunnel may end.
+    pub excluded_tunnel_ends: BTreeMap<u8, IdSet>,
     /// `[isis]`, unless it has `enabled = false`.
     pub isis: Option<Isis>,
     /// `[igmp]`.
@@ -35,6 +39,8 @@ impl Default for ControlConfig {
     fn default() -> Self {
         Self {
             optional_ports: BTreeSet::new(),
+            repairs: Vec::new(),
+            excluded_tunnel_ends: BTreeMap::new(),
             isis: None,
             igmp: Membership::default(),
             mld: Membership::default(),

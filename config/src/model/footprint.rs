@@ -7,8 +7,8 @@ use std::collections::{HashMap, HashSet};
 use std::hash::{BuildHasher, RandomState};
 
 use super::{
-    Bsl, Config, ControlConfig, Hop, IdSet, InBiftIds, LinkIndex, Receivers, Route, SubDomain,
-    TeTable,
+    Bsl, Config, ControlConfig, Hop, IdSet, InBiftIds, LinkIndex, Receivers, Repair, Route,
+    SubDomain, TeTable,
 };
 
 const TABLE: usize = 700;
@@ -18,6 +18,7 @@ const RUN: usize = 4224;
 const GROUP: usize = 200;
 const GROUP_MEMBER: usize = 36;
 const ROUTE: usize = 160;
+const TUNNEL: usize = 320;
 const INGRESS_RULE: usize = 1400;
 const EGRESS_RULE: usize = 700;
 /// The table and the bitstring of a range of an ingress rule's sets.
@@ -53,9 +54,40 @@ impl Config {
 }
 
 impl ControlConfig {
-    /// What learned routes add to [`Config::table_bytes`] when every BFR-id of their sets is in use,
-    /// and those are scattered over one neighbour on each interface.
+    /// What repairs and learned routes add to [`Config::table_bytes`].
     pub fn table_bytes(&self, config: &Config) -> usize {
+        self.repair_bytes(config) + self.learned_bytes(config)
+    }
+
+    /// A set with repairs has two lists of entries, in which each end of a range may start a group.
+    fn repair_bytes(&self, config: &Config) -> usize {
+        let mut sets = HashMap::<_, (usize, usize)>::new();
+        for Repair { sub_domain, bsl, si, bits, .. } in &self.repairs {
+            let (paths, ranges) = sets.entry((*sub_domain, *bsl, *si)).or_default();
+            (*paths, *ranges) = (*paths + 1, *ranges + bits.run_count());
+        }
+        for sub_domain in &config.sub_domains {
+            for Route { bsl, si, bits, backup_bits, .. } in &sub_domain.routes {
+                sets.entry((sub_domain.id, *bsl, *si)).and_modify(|(paths, ranges)| {
+                    *paths += 1;
+                    *ranges += bits.run_count() + backup_bits.run_count();
+                });
+            }
+        }
+        let set_bytes = |((_, bsl, _), (paths, ranges)): ((u8, Bsl, u8), (usize, usize))| {
+            let (runs, groups) = ((bsl.bits() / 64).min(4 * ranges), bsl.bits().min(2 * ranges));
+            TABLE + 2 * (runs * RUN + groups * (GROUP + mask_bytes(bsl) + paths * GROUP_MEMBER))
+        };
+        let neighbors: HashSet<_> = self.repairs.iter().map(|it| it.hop.neighbor).collect();
+        let links = neighbors.iter().map(|&it| config.neighbors[it].links.len());
+        sets.into_iter().map(set_bytes).sum::<usize>()
+            + self.repairs.len() * (ROUTE + TUNNEL)
+            + links.map(|links| 3 * (NEXT_HOP + links * NEXT_HOP_LINK)).sum::<usize>()
+    }
+
+    /// Learned routes, when every BFR-id of their sets is in use, and those are scattered over one
+    /// neighbour on each interface.
+    fn learned_bytes(&self, config: &Config) -> usize {
         let Some(isis) = &self.isis else { return 0 };
         let neighbors = isis.interfaces.iter().filter(|it| !it.passive).count();
         let set_bytes = |bsl: Bsl| {

@@ -10,6 +10,7 @@ mod isis;
 mod membership;
 mod network;
 mod overlay;
+mod repair;
 mod restart;
 mod te;
 mod values;
@@ -25,6 +26,7 @@ pub use isis::*;
 pub use membership::*;
 pub use network::*;
 pub use overlay::*;
+pub use repair::*;
 pub use te::*;
 pub use values::*;
 

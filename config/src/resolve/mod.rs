@@ -108,6 +108,7 @@ impl Resolver<'_> {
     fn review(&mut self) {
         self.review_receivers();
         self.review_mtus();
+        self.review_tunnel_mtus();
         self.review_adjacencies();
         self.review_protection();
         if self.review.is_exhausted() {
@@ -127,6 +128,8 @@ struct Origins<'a> {
     /// One for each of `Config::ingress`.
     ingress: Vec<&'a Node>,
     backups: Vec<protection::Backup<'a>>,
+    /// The `bfr-nbr` of each `repair`.
+    tunnels: Vec<(&'a Node, Bsl, crate::Hop, crate::Tunnel)>,
     /// Each `te-frr`, with its table and position.
     protected: Vec<(&'a Node, usize, u16)>,
 }

@@ -6,7 +6,8 @@ use std::ops::RangeInclusive;
 use super::Resolver;
 use crate::report::brief;
 use crate::{
-    Bsl, Config, ControlConfig, Encapsulation, Hop, IdSet, Interface, LinkIndex, Receivers,
+    Bsl, Config, ControlConfig, Encapsulation, Hop, IdSet, Interface, LinkIndex, Receivers, Role,
+    Tunnel,
 };
 
 const BIER_HEADER: usize = 12;
@@ -60,6 +61,30 @@ impl Resolver<'_> {
             self.findings
                 .warning(&entry["interface"], format!("packets of the MTU of `{edge_name}`, {}, do not fit through `{core_name}` with their BIER header", edge.mtu))
                 .help(format!("give `{core_name}` an `mtu` of {core_mtu}, or `{edge_name}` one of {}", max_payload.saturating_sub(label)));
+        }
+    }
+
+    /// A router cannot know what enters the domain elsewhere. It expects what its own edge
+    /// interfaces take, or else Ethernet's 1500 bytes.
+    pub(super) fn review_tunnel_mtus(&mut self) {
+        let config = &self.config;
+        let edges = config.interfaces.iter().filter(|it| it.role == Role::Edge);
+        let payload = edges.map(|it| usize::from(it.mtu)).max().unwrap_or(1500);
+        let mut by_neighbor = BTreeMap::new();
+        for &(at, bsl, hop, tunnel) in &self.origins.tunnels {
+            let tunnels = tunnel.least_depth() * Tunnel::overhead(bsl, hop.encapsulation);
+            let needed = payload + overhead(config, bsl, hop) + tunnels;
+            let most = by_neighbor.entry(hop.neighbor).or_insert((needed, at));
+            *most = std::cmp::max_by_key((needed, at), *most, |it| it.0);
+        }
+        for (neighbor, (needed, at)) in by_neighbor {
+            let narrowest = config.links_to(neighbor).map(|(_, it)| it).min_by_key(|it| it.mtu);
+            if let Some(interface) = narrowest.filter(|it| usize::from(it.mtu) < needed) {
+                let name = brief(&interface.name);
+                self.findings
+                    .warning(at, format!("packets of {payload} bytes do not fit through `{name}` in this repair tunnel"))
+                    .help(format!("give `{name}`, and each link as far as the tunnel's end, an `mtu` of {needed}"));
+            }
         }
     }
 }

@@ -1,5 +1,7 @@
 //! `route` and `bift`: two ways to say which neighbour serves which BFR-ids.
 
+mod repairs;
+
 use std::collections::{BTreeMap, HashMap};
 use std::ops::RangeInclusive;
 
@@ -54,6 +56,7 @@ impl<'a> Resolver<'a> {
         for entry in self.root["bier"]["bift"].entries().filter(|_| owns_bift) {
             self.add_bift_entry(&mut routes, entry);
         }
+        self.add_repairs(&mut routes, entries);
         if !entries.iter().any(|entry| entry["encapsulation"].has_invalid("max-si")) {
             self.warn_out_of_range(&routes);
         }
@@ -74,11 +77,7 @@ impl<'a> Resolver<'a> {
                 .error(entry, "this route serves no BFR-id")
                 .help("add `bfr-ids`, `backup-bfr-ids` or both");
         }
-        let bsl = if entry["bsl"].is_present() || bsl_unreadable {
-            entry["bsl"].bsl()
-        } else {
-            self.default_bsl(routes.sub_domain, entry)
-        };
+        let bsl = self.bsl_of(routes, entry, bsl_unreadable);
         let ids =
             lists.map(|list| self.usable_ids(routes, list, list.ids(), bsl, &entry["bfr-nbr"]));
         let last_si = ids.iter().filter_map(|ids| bsl?.locate(ids.last()?)).map(|(si, _)| si).max();
@@ -104,14 +103,18 @@ impl<'a> Resolver<'a> {
         }
     }
 
-    /// The sub-domain's length, or else the only one that it receives.
-    fn default_bsl(&mut self, sub_domain: &SubDomain, route: &Node) -> Option<Bsl> {
+    /// The entry's length, or the sub-domain's, or else the only one that it receives.
+    fn bsl_of(&mut self, routes: &Routes, entry: &Node, bsl_unreadable: bool) -> Option<Bsl> {
+        if entry["bsl"].is_present() || bsl_unreadable {
+            return entry["bsl"].bsl();
+        }
+        let sub_domain = routes.sub_domain;
         let mut received = sub_domain.in_bift_ids.iter().map(|range| range.bsl);
         let bsl =
             sub_domain.bsl.or(received.next().filter(|&first| received.all(|bsl| bsl == first)));
         if bsl.is_none() {
             self.findings
-                .error(route, "this route has no `bsl`")
+                .error(entry, format!("this {} has no `bsl`", entry.name()))
                 .help("add `bsl` to it, or to the sub-domain");
         }
         bsl
@@ -209,7 +212,7 @@ impl<'a> Resolver<'a> {
             (bsl?.encoded_bift_id(sub_domain, 0), 1)
         } else {
             let help = match entry.name() {
-                "route" => "add `out-bift-id-base = …` or `out-bift-id-encoding = true`",
+                "route" | "repair" => "add `out-bift-id-base = …` or `out-bift-id-encoding = true`",
                 _ => {
                     "add `out-bift-id.out-bift-id = …` or `out-bift-id.out-bift-id-encoding = true`"
                 }
@@ -230,14 +233,8 @@ impl<'a> Resolver<'a> {
         rank: usize,
     ) {
         for (si, positions) in ids.positions(bsl) {
-            let Some(left) = routes.routes_left.checked_sub(1) else { return };
-            *routes.routes_left = left;
-            if left == 0 {
-                return self.findings.over_limit(
-                    entry,
-                    "routes, counted for each range of BFR-ids in each set",
-                    limits::ROUTES,
-                );
+            if !self.count_route(routes, entry) {
+                return;
             }
             let hop = Hop { bift_id: hop.bift_id + step * u32::from(si), ..hop };
             let known = routes
@@ -259,6 +256,17 @@ impl<'a> Resolver<'a> {
                 set.push(positions);
             }
         }
+    }
+
+    /// Counts one range in one set, and says whether that is within the limit.
+    fn count_route(&mut self, routes: &mut Routes, entry: &Node) -> bool {
+        let Some(left) = routes.routes_left.checked_sub(1) else { return false };
+        *routes.routes_left = left;
+        if left == 0 {
+            let what = "routes, counted for each range of BFR-ids in each set";
+            self.findings.over_limit(entry, what, limits::ROUTES);
+        }
+        left > 0
     }
 
     fn warn_out_of_range(&mut self, routes: &Routes) {

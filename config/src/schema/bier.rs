@@ -1,7 +1,7 @@
 //! The container `bier` of `ietf-bier`, with our additions.
 
 use super::Module::{Bier, BierdBier};
-use super::Type::{Bool, Bsl, Enumeration, Identity, Ids, Prefix};
+use super::Type::{Address, Bool, Bsl, Enumeration, Identity, Ids, Prefix};
 use super::{BIFT_ID, Field, ID, U8, U16, leaf, list, table};
 
 pub const BIER: Field =
@@ -37,6 +37,8 @@ const SUB_DOMAIN: Field = list(
         leaf("load-balance-num", U8),
         ENCAPSULATION,
         ROUTE,
+        leaf("excluded-tunnel-ends", Ids).of(BierdBier),
+        REPAIR,
     ],
 );
 
@@ -74,6 +76,33 @@ const ROUTE: Field = list(
 )
 .identified_by(&["bfr-nbr", "bsl"])
 .of(BierdBier);
+
+const REPAIR: Field = list(
+    "repair",
+    &["id"],
+    &[
+        ID,
+        leaf("bfr-nbr", Prefix).required(),
+        leaf("bfr-ids", Ids).required(),
+        leaf("bsl", Bsl),
+        ENCAPSULATION_TYPE,
+        leaf("out-bift-id-base", BIFT_ID),
+        leaf("out-bift-id-encoding", Bool).excludes("out-bift-id-base"),
+        table("tunnel", &[END_ID, END_BIFT_ID, END_ADDRESS]).presence().inline(),
+        table(
+            "inner-tunnel",
+            &[END_ID, END_BIFT_ID, END_ADDRESS, leaf("optional", Bool).or("false")],
+        )
+        .presence()
+        .inline(),
+    ],
+)
+.identified_by(&["bfr-nbr", "bfr-ids", "bsl"])
+.of(BierdBier);
+
+const END_ID: Field = leaf("bfr-id", U16).required();
+const END_BIFT_ID: Field = leaf("bift-id-base", BIFT_ID);
+const END_ADDRESS: Field = leaf("address", Address);
 
 const BIFT: Field = list(
     "bift",

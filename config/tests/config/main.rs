@@ -12,6 +12,7 @@ mod imports;
 mod isis;
 mod limits;
 mod meaning;
+mod repairs;
 mod resources;
 mod robustness;
 mod secrets;

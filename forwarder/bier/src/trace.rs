@@ -29,6 +29,9 @@ pub enum Step {
     Rerouted { failed: IdSet, reset: IdSet, added: IdSet },
     /// The copy for this failed position went into a tunnel.
     Tunnelled { position: u16 },
+    /// These BIER bits go in a repair tunnel to each of `ends`, the outer one first. They have
+    /// `bift_id` at the last. The `Copied` that follows is the outer packet.
+    Repaired { bits: IdSet, ends: Vec<u16>, bift_id: u32 },
     /// A copy is due to a neighbour. A `Dropped` follows if it cannot leave.
     Copied { neighbor: NeighborIndex, encapsulation: Encapsulation, bift_id: u32, bits: IdSet },
     /// The packet is for us too.
@@ -83,6 +86,8 @@ pub enum Fault {
     ShortPayload,
     /// The packet is in too many tunnels, or would be.
     TooManyTunnels,
+    /// The packet is a tunnel's, and so takes no repair tunnel.
+    AlreadyTunnelled,
     /// No router may forward to this address.
     MartianDestination(IpAddr),
     /// BIER over IPv6 is from this address, which is no adjacent or configured router's.

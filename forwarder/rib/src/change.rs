@@ -6,7 +6,7 @@ use std::net::{IpAddr, Ipv6Addr};
 use std::sync::Arc;
 
 use bier::{BfrNbr, Host, NextHop};
-use bierd_config::{Bfd, Bsl, IdSet, Mac};
+use bierd_config::{Bfd, Bsl, IdSet, Mac, Tunnel};
 use ipnet::IpNet;
 
 /// Where an entry comes from. Of two origins, the lesser is preferred.
@@ -36,6 +36,10 @@ pub enum Change {
     Neighbor(IpAddr, Option<Vec<Link>>),
     /// The paths to a BFR-id. The preferred origin's are used.
     Route(RouteId, Option<Paths>),
+    /// The repair tunnel of a BFR-id, which is one more backup beside those of its `Route`. Neither
+    /// change touches the other. So a repair can follow its route later, and a repair whose route is
+    /// withdrawn goes on carrying the BFR-id.
+    Repair(RouteId, Option<Repair>),
     /// Whether another router has our BFR-id in this sub-domain. We then only transit there.
     DuplicateBfrId(u8, bool),
     /// A flow that enters the domain here. It gets the preferred origin's header, and goes to the
@@ -91,6 +95,15 @@ pub struct Paths {
     pub primaries: Vec<BfrNbr>,
     /// The paths that serve it when all primaries are down.
     pub backups: Vec<BfrNbr>,
+}
+
+/// A backup that is a tunnel.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Repair {
+    /// The first hop, with its BIFT-id for the set of the outer tunnel's end.
+    pub nbr: BfrNbr,
+    /// The routers that take the copy out.
+    pub tunnel: Tunnel,
 }
 
 /// The packets that an ingress flow matches. The longest group prefix wins, then the longest source

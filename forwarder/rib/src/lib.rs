@@ -20,7 +20,7 @@ pub use bier::{Host, NextHop};
 use bierd_config::{Config, Isis, SubDomain};
 
 pub use self::change::{
-    Change, EgressId, IngressFlow, IngressId, Link, Origin, Paths, Protocol, RouteId,
+    Change, EgressId, IngressFlow, IngressId, Link, Origin, Paths, Protocol, Repair, RouteId,
 };
 use self::flows::Flows;
 use self::neighbors::Neighbors;
@@ -83,6 +83,14 @@ impl Rib {
         self.compile_changes();
     }
 
+    /// Sets the repair tunnels of the latest file. [`configure`](Self::configure) removes them.
+    pub fn set_repairs(&mut self, repairs: &[bierd_config::Repair]) {
+        if !repairs.is_empty() || self.routes.has_file_repairs {
+            self.routes.load(&self.file, repairs);
+            self.compile_changes();
+        }
+    }
+
     /// Follows ports whose address, MTU or offloads have changed.
     pub fn set_ports(&mut self, ports: &[PortFacts]) {
         self.compiler.set_ports(ports);
@@ -100,6 +108,7 @@ impl Rib {
             match change {
                 Change::Neighbor(address, links) => self.neighbors.set(address, origin, links),
                 Change::Route(id, paths) => self.routes.set(id, origin, &paths.unwrap_or_default()),
+                Change::Repair(id, repair) => self.routes.set_repair(id, origin, repair),
                 Change::DuplicateBfrId(sub_domain, is_duplicate) => {
                     self.compiler.set_duplicate_bfr_id(sub_domain, is_duplicate);
                     self.flows.ingress.mark(|flow| flow.sub_domain == sub_domain);
@@ -120,14 +129,14 @@ impl Rib {
         Ok(())
     }
 
-    /// The origin and the paths of the route that is in use for a BFR-id.
+    /// The origin and the paths of the route that is in use for a BFR-id, without its repair.
     pub fn route(&self, id: RouteId) -> Option<(Origin, Paths)> {
         self.routes.selected(id, &self.neighbors)
     }
 
     fn load_file(&mut self) {
         self.neighbors.load(&self.file, &mut self.compiler);
-        self.routes.load(&self.file);
+        self.routes.load(&self.file, &[]);
         self.flows.load(&self.file);
         self.compile_changes();
     }

@@ -5,11 +5,11 @@ use std::net::IpAddr;
 use std::ops::RangeInclusive;
 
 use bier::BfrNbr;
-use bierd_config::{Bsl, Encapsulation, limits};
+use bierd_config::{Bsl, Encapsulation, TunnelEnd, limits};
 use ipnet::IpNet;
 
 use crate::entries::Entries;
-use crate::{Change, Link, Origin, Paths, Rib, RouteId};
+use crate::{Change, Link, Origin, Paths, Repair, Rib, RouteId};
 
 /// The most paths of one learned route, primaries and backups together.
 pub const MAX_PATHS: usize = 64;
@@ -32,6 +32,8 @@ pub enum Error {
     ReceiverZero,
     #[error("{0} is not a valid label or BIFT-id")]
     BiftId(u32),
+    #[error("the IPv6 tunnel to BFR-id {0} has no address to end at")]
+    TunnelAddress(u16),
     #[error("a flow's TTL cannot be 0")]
     TtlZero,
     #[error("{0} is not a multicast group or prefix without host bits")]
@@ -57,6 +59,7 @@ impl Rib {
                     neighbors.push((*address, links.is_some()));
                 }
                 Change::Route(id, paths) => check_route(*id, paths.as_ref())?,
+                Change::Repair(id, repair) => check_repair(*id, repair.as_ref())?,
                 Change::Ingress(id, flow) => {
                     check_flow(Some(id.group), id.source)?;
                     if let Some(flow) = flow {
@@ -131,13 +134,38 @@ fn check_links(address: IpAddr, links: &[Link]) -> Result<(), Error> {
 }
 
 fn check_route(id: RouteId, paths: Option<&Paths>) -> Result<(), Error> {
-    require(id.locate().is_some(), Error::BfrId { bfr_id: id.bfr_id, bsl: id.bsl })?;
+    set_of(id.bfr_id, id.bsl)?;
     let mut nbrs = paths.into_iter().flat_map(|it| it.primaries.iter().chain(&it.backups));
     check_limit(nbrs.clone().count(), MAX_PATHS, "paths to one BFR-id")?;
-    nbrs.try_for_each(|&BfrNbr { encapsulation, bift_id, .. }| {
-        let valid = if encapsulation == Encapsulation::Mpls { LABELS } else { NON_MPLS_BIFT_IDS };
-        require(valid.contains(&bift_id), Error::BiftId(bift_id))
-    })
+    nbrs.try_for_each(|nbr| check_bift_id(nbr.encapsulation, nbr.bift_id))
+}
+
+fn check_repair(id: RouteId, repair: Option<&Repair>) -> Result<(), Error> {
+    let si = set_of(id.bfr_id, id.bsl)?;
+    let Some(&Repair { nbr: BfrNbr { encapsulation, bift_id, .. }, tunnel }) = repair else {
+        return Ok(());
+    };
+    check_bift_id(encapsulation, bift_id)?;
+    let check_end = |end: TunnelEnd, si: u8| {
+        let has_address = encapsulation != Encapsulation::Ipv6 || end.address.is_some();
+        require(has_address, Error::TunnelAddress(end.bfr_id))?;
+        set_of(end.bfr_id, id.bsl)?;
+        check_bift_id(encapsulation, end.bift_id_base.saturating_add(si.into()))
+    };
+    if let Some(inner) = tunnel.inner_end {
+        check_end(inner, si)?;
+        check_end(tunnel.end, set_of(inner.bfr_id, id.bsl)?)?;
+    }
+    if tunnel.least_depth() == 1 { check_end(tunnel.end, si) } else { Ok(()) }
+}
+
+fn set_of(bfr_id: u16, bsl: Bsl) -> Result<u8, Error> {
+    bsl.locate(bfr_id).map(|(si, _)| si).ok_or(Error::BfrId { bfr_id, bsl })
+}
+
+fn check_bift_id(encapsulation: Encapsulation, bift_id: u32) -> Result<(), Error> {
+    let valid = if encapsulation == Encapsulation::Mpls { LABELS } else { NON_MPLS_BIFT_IDS };
+    require(valid.contains(&bift_id), Error::BiftId(bift_id))
 }
 
 /// Only one spelling of a prefix passes, so that one flow cannot have two ids.

@@ -53,7 +53,7 @@ impl Adjacencies {
 
     /// Whether a group goes to a backup, and whether all its flows are lost.
     fn fate(&self, target: &Target) -> (bool, bool) {
-        let adjacency = |hop: NextHop| self.get(hop.adjacency());
+        let adjacency = |hop: NextHop| self.get(hop.first_adjacency());
         let Some(ecmp) = &target.ecmp else {
             return (false, target.hop != NextHop::NONE && !adjacency(target.hop).can_send());
         };

@@ -19,7 +19,7 @@ impl Adjacencies {
 
     #[inline(always)]
     fn member_state(&self, path: &Member) -> OperState {
-        self.get(path.hop.adjacency()).oper_state
+        self.get(path.hop.first_adjacency()).oper_state
     }
 
     #[inline(never)]
@@ -39,7 +39,7 @@ impl Adjacencies {
     /// Chooses among the members that are in `oper_state` or better. A standby member replaces a
     /// failed one and inherits its key, so that it gets that member's flows and no others.
     #[inline(always)]
-    fn among<'c>(
+    pub(super) fn among<'c>(
         &self,
         members: &'c Members,
         oper_state: OperState,

@@ -39,8 +39,8 @@ impl<'a, I: Io> Forwarder<'a, I> {
         let (table, bfir_id) = (packet.table, packet.header.bfir_id());
         if let (Entries::Bier(entries), None) = (&table.entries, packet.imposed)
             && let Some(fault) = entries.valid_bfir_ids.fault(bfir_id)
-            // A router with no BFR-id may ping.
-            && !(bfir_id == 0 && self.punt_reason(packet).is_some())
+            // A router with no BFR-id may ping, and start a tunnel.
+            && !(bfir_id == 0 && (self.punt_reason(packet).is_some() || self.is_tunnel(packet)))
         {
             let bfir_id_errors = self.view.counters.bfir_id_errors();
             bfir_id_errors.add(
@@ -85,7 +85,7 @@ impl<'a, I: Io> Forwarder<'a, I> {
             .ok_or_else(|| self.bad_payload(|| Fault::NoIpHeader))?;
         if skip == 0
             && self.is_bier(&ip)
-            && self.view.tables.is_to_us(self.rx_interface(packet.metadata), &ip)
+            && self.view.tables.is_tunnel_end(self.rx_interface(packet.metadata), &ip)
         {
             return self.leave_tunnel(packet, last, |this, inner| this.over_ipv6(inner, &ip));
         }

@@ -3,7 +3,8 @@
 //! `burst` loops over a port's frames. Those with a single copy are rewritten in place by
 //! `transit`. For the others, `classify` finds the BIFT, or `ingress` the rule. Then `bier` or `te`
 //! (after `frr`) decides one copy after another, `replicate` writes and sends each, and `egress`
-//! delivers locally. A copy that the replication loop cannot send takes the `slow_path`.
+//! delivers locally. A copy that the replication loop cannot send takes the `slow_path`, or a
+//! tunnel in `repair`.
 //! Unicast IP leaves `classify` for `unicast`.
 
 /// Evaluates `$work` with the constant `$words`: the number of words in a bitstring of length `$bsl`.
@@ -35,6 +36,7 @@ mod payload;
 mod prefetch;
 mod punt;
 mod remaining_bits;
+mod repair;
 mod replica;
 mod replica_iter;
 mod replicate;

@@ -52,9 +52,12 @@ impl<const W: usize> Replica<W> {
         Self::BIER_LEN + if ETH_ONLY { ethernet::HEADER } else { rewrite.encap_len() }
     }
 
-    /// Reports the copy to the tracer, and returns it.
+    /// Reports the copy to the tracer, and returns it. A repair tunnel reports its own.
     #[inline(always)]
     pub fn traced(self, view: &View<impl Tracer>) -> Self {
+        if self.hop.tunnel().is_some() {
+            return self;
+        }
         view.trace(|| {
             let adjacency = &view.tables.adjacencies[self.hop.adjacency() as usize];
             let (neighbor, encapsulation) = (adjacency.neighbor, adjacency.encapsulation);

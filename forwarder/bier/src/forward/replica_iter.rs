@@ -135,7 +135,7 @@ impl<'a, N: Tracer, C: BiftWalk<W>, const W: usize> ReplicaIter<'a, W>
     #[inline(always)]
     fn peek(&mut self, bier_len: usize) -> Option<&'a Rewrite> {
         let adjacencies = self.view.adjacencies;
-        let adjacency = adjacencies.get(self.decide()?.adjacency());
+        let adjacency = adjacencies.entries.get(self.decide()?.adjacency() as usize)?;
         if bier_len <= adjacency.fast_path_max_len as usize {
             return Some(&adjacency.rewrite);
         }

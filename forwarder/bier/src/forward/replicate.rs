@@ -57,7 +57,11 @@ impl<'a, I: Io> Forwarder<'a, I> {
                     &mut general,
                 ) && let Some(copy) = general.next()
                 {
-                    self.send_slow(packet, copy, general.is_done() && !packet.more_sets);
+                    let last = general.is_done() && !packet.more_sets;
+                    match copy.hop.tunnel() {
+                        Some(tunnel) => self.send_repair(packet, copy.bits, tunnel, last),
+                        None => self.send_slow(packet, copy, last),
+                    }
                 }
             },
         );

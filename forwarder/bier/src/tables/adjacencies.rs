@@ -20,6 +20,10 @@ impl NextHop {
     /// No next hop. Its adjacency index is out of range, so the bounds check also tests for it.
     pub const NONE: Self = Self(u64::MAX);
 
+    /// Marks a repair tunnel. It puts the adjacency index out of range too, so that the replication
+    /// loop leaves the copy alone without a test of its own.
+    const TUNNEL: u32 = 1 << 31;
+
     fn new(adjacency: u32, bift_id: u32) -> Self {
         Self(u64::from(bift_id) << 44 | u64::from(adjacency))
     }
@@ -27,6 +31,23 @@ impl NextHop {
     #[inline(always)]
     pub fn adjacency(self) -> u32 {
         self.0 as u32
+    }
+
+    /// The hop of a BIFT's repair tunnel number `index`, which starts with this one.
+    pub fn into_tunnel(self, index: usize) -> Self {
+        Self::new(self.adjacency() | Self::TUNNEL, index as u32)
+    }
+
+    /// The index of its repair tunnel. The hop must not be [`Self::NONE`].
+    #[inline(always)]
+    pub fn tunnel(self) -> Option<usize> {
+        (self.adjacency() & Self::TUNNEL != 0).then_some(self.bift_id() as usize)
+    }
+
+    /// The adjacency that its copies leave by, in a tunnel or not.
+    #[inline(always)]
+    pub fn first_adjacency(self) -> u32 {
+        self.adjacency() & !Self::TUNNEL
     }
 
     pub fn bift_id(self) -> u32 {

@@ -9,6 +9,7 @@ use bierd_config::{Bsl, IdSet};
 
 use super::adjacencies::{EcmpPair, NextHop};
 use super::birt::{Group, Partition};
+use super::repair::RepairTunnel;
 use super::{Compiler, NbrRoutes, TableKey};
 use crate::bfir_id::ValidBfirIds;
 use crate::bits::Chunk;
@@ -24,6 +25,8 @@ pub struct BierTable {
     /// Our own bit, if it is in this set.
     pub local: Option<Box<Mask>>,
     pub valid_bfir_ids: ValidBfirIds,
+    /// By the index in their [`NextHop`].
+    pub tunnels: Box<[RepairTunnel]>,
     /// What it was compiled from. The packet path does not read these.
     pub routes: Arc<[NbrRoutes]>,
 }
@@ -173,10 +176,14 @@ impl Compiler {
         let own = own.map(|(_, position)| position);
         let limit = sub_domain.load_balance_num.map_or(usize::MAX, usize::from);
         let valid_bfir_ids = ValidBfirIds::of(sub_domain, bsl);
-        let member = |&NbrRoutes { nbr, .. }: &NbrRoutes| Member {
-            hop: self.adjacencies.acquire(nbr),
-            key: PathKey::new(hash::of_address(nbr.address)),
-            groups: Arc::default(),
+        let (bfir_id, mut tunnels) = (sub_domain.bfr_id.unwrap_or(0), Vec::new());
+        let member = |NbrRoutes { nbr, tunnel, .. }: &NbrRoutes| {
+            let mut hop = self.adjacencies.acquire(*nbr);
+            if let Some(tunnel) = tunnel {
+                tunnels.push(RepairTunnel::new(key, hop, tunnel, bfir_id));
+                hop = hop.into_tunnel(tunnels.len() - 1);
+            }
+            Member { hop, key: PathKey::new(hash::of_address(nbr.address)), groups: Arc::default() }
         };
         let members: Vec<_> = routes.iter().map(member).collect();
         let mut fbm_table = |groups| self.fbm_table(bsl, members.clone(), limit, groups);
@@ -188,6 +195,7 @@ impl Compiler {
             while_all_up: fbm_table(partition.into_groups(true)),
             local: own.map(|position| Box::new(self.mask(bsl, IdSet::from_iter([position])))),
             valid_bfir_ids,
+            tunnels: tunnels.into(),
             routes,
         })
     }

@@ -5,7 +5,7 @@ use std::net::IpAddr;
 use std::ops::{Range, RangeInclusive};
 use std::sync::Arc;
 
-use bierd_config::{Bsl, Config, Encapsulation, Hop, IdSet};
+use bierd_config::{Bsl, Config, Encapsulation, Hop, IdSet, Repair, Tunnel};
 
 use super::{Kind, TableKey};
 use crate::bits::bit_index_of;
@@ -27,6 +27,8 @@ pub struct BfrNbr {
 pub struct NbrRoutes {
     /// Where the copies go.
     pub nbr: BfrNbr,
+    /// The repair tunnel that they go in. The BIFT-id of `nbr` is then for the set of its end.
+    pub tunnel: Option<Arc<Tunnel>>,
     /// The bit positions that it serves.
     pub bits: IdSet,
     /// The bit positions that it serves when all their primaries are down.
@@ -34,33 +36,46 @@ pub struct NbrRoutes {
 }
 
 impl NbrRoutes {
-    /// The routes of each set of a configuration, sorted by neighbour.
-    pub fn of(config: &Config) -> impl Iterator<Item = (TableKey, Arc<[Self]>)> {
+    /// The routes of each set of a configuration and its repairs, sorted by [`path`](Self::path).
+    pub fn of(config: &Config, repairs: &[Repair]) -> BTreeMap<TableKey, Arc<[Self]>> {
         let mut sets = BTreeMap::<_, Vec<_>>::new();
+        let mut add = |sub_domain, bsl, si, routes| {
+            sets.entry(TableKey { kind: Kind::Bier, sub_domain, bsl, si })
+                .or_default()
+                .push(routes);
+        };
+        let nbr = |Hop { neighbor, encapsulation, bift_id }| BfrNbr {
+            address: config.neighbors[neighbor].address,
+            encapsulation,
+            bift_id,
+        };
         for sub_domain in &config.sub_domains {
             for route in &sub_domain.routes {
-                let Hop { neighbor, encapsulation, bift_id } = route.hop;
-                let nbr =
-                    BfrNbr { address: config.neighbors[neighbor].address, encapsulation, bift_id };
-                let key = TableKey {
-                    kind: Kind::Bier,
-                    sub_domain: sub_domain.id,
-                    bsl: route.bsl,
-                    si: route.si,
-                };
                 let (bits, backup_bits) = (route.bits.clone(), route.backup_bits.clone());
-                sets.entry(key).or_default().push(Self { nbr, bits, backup_bits });
+                let routes = Self { nbr: nbr(route.hop), tunnel: None, bits, backup_bits };
+                add(sub_domain.id, route.bsl, route.si, routes);
             }
         }
-        sets.into_iter().map(|(key, mut routes)| {
-            routes.sort_by_key(|routes| routes.nbr);
+        for Repair { sub_domain, bsl, si, hop, tunnel, bits } in repairs {
+            let none = Self::none(nbr(*hop), Some(*tunnel));
+            add(*sub_domain, *bsl, *si, Self { backup_bits: bits.clone(), ..none });
+        }
+        let sorted = |(key, mut routes): (_, Vec<Self>)| {
+            routes.sort_by_key(Self::path);
             (key, routes.into())
-        })
+        };
+        sets.into_iter().map(sorted).collect()
     }
 
-    /// A neighbour that serves no bit.
-    pub fn none(nbr: BfrNbr) -> Self {
-        Self { nbr, bits: IdSet::default(), backup_bits: IdSet::default() }
+    /// A path that serves no bit.
+    pub fn none(nbr: BfrNbr, tunnel: Option<Tunnel>) -> Self {
+        let (bits, backup_bits) = Default::default();
+        Self { nbr, tunnel: tunnel.map(Arc::new), bits, backup_bits }
+    }
+
+    /// What tells it from the other routes of its set.
+    pub fn path(&self) -> (BfrNbr, Option<Tunnel>) {
+        (self.nbr, self.tunnel.as_deref().copied())
     }
 
     /// Whether it serves no bit.

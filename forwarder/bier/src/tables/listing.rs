@@ -25,6 +25,9 @@ impl Tables {
         for bift in self.bifts() {
             writeln!(out, "{:?}", bift.key)?;
             if let Entries::Bier(table) = &bift.entries {
+                for (index, it) in table.tunnels.iter().enumerate() {
+                    writeln!(out, " tunnel {index} as {}: {:?}", it.first_hop.bift_id(), it.ends)?;
+                }
                 for all_up in [true, false] {
                     self.list_fbms(out, bift.key.bsl, table.fbm_table(all_up))?;
                 }
@@ -79,8 +82,10 @@ impl Tables {
     }
 
     fn target_name(&self, target: &Target) -> String {
-        let hop =
-            |hop: NextHop| format!("{} as {}", self.adjacency_name(hop.adjacency()), hop.bift_id());
+        let hop = |hop: NextHop| {
+            let way = if hop.tunnel().is_some() { "in tunnel" } else { "as" };
+            format!("{} {way} {}", self.adjacency_name(hop.first_adjacency()), hop.bift_id())
+        };
         let members = |Members { active, standby }: &Members| {
             [active, standby]
                 .map(|all| Vec::from_iter(all.iter().map(|it| (hop(it.hop), it.groups.clone()))))

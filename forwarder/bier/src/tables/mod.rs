@@ -12,6 +12,7 @@ pub(crate) mod interfaces;
 mod listing;
 mod prefix;
 mod queries;
+pub(crate) mod repair;
 pub(crate) mod te;
 mod trie;
 pub(crate) mod underlay;
@@ -21,7 +22,7 @@ use std::fmt;
 use std::net::IpAddr;
 use std::sync::Arc;
 
-use bierd_config::{Bsl, Config, Encapsulation, Mac};
+use bierd_config::{Bsl, Config, Encapsulation, Mac, Repair};
 use ipnet::IpNet;
 
 use self::adjacencies::AdjacencySpec;
@@ -145,9 +146,16 @@ impl Tables {
     ///
     /// [`Config::table_bytes`] predicts the memory that this takes, and must follow a change here.
     pub fn compile(config: Config, ports: &[PortFacts]) -> Self {
+        Self::with_repairs(config, &[], ports)
+    }
+
+    /// As [`compile`](Self::compile), with the repair tunnels of the same file.
+    pub fn with_repairs(config: Config, repairs: &[Repair], ports: &[PortFacts]) -> Self {
         let config = Arc::new(config);
         let mut compiler = Compiler::new(Arc::clone(&config), ports);
-        NbrRoutes::of(&config).for_each(|(key, routes)| compiler.set_routes(key, routes));
+        for (key, routes) in NbrRoutes::of(&config, repairs) {
+            compiler.set_routes(key, routes);
+        }
         let flows =
             config.ingress.iter().zip(0..).map(|(rule, index)| IngressAction::of(rule, index));
         compiler.update_ingress(flows.map(|(packets, action)| (packets, Some(action))));

@@ -4,7 +4,7 @@ use std::collections::HashMap;
 
 use bierd_config::{Encapsulation, IdSet, InterfaceIndex, LinkIndex, NeighborIndex, PortIndex};
 
-use super::{Entries, TableKey, Tables};
+use super::{Entries, NbrRoutes, TableKey, Tables};
 use crate::bits::bit_index_of;
 use crate::wire::HeaderFormat;
 use crate::wire::ip::Ip;
@@ -50,6 +50,14 @@ impl Tables {
         };
         let groups = table.fbm_table(false).groups(key.bsl);
         groups.iter().map(|entry| entry.fbm.positions(key.bsl)).collect()
+    }
+
+    /// The routes that a BIER set was compiled from.
+    pub fn routes(&self, key: TableKey) -> &[NbrRoutes] {
+        match self.bift(key).map(|bift| &bift.entries) {
+            Some(Entries::Bier(table)) => &table.routes,
+            _ => &[],
+        }
     }
 
     /// The bit positions of a BIER set that have routes which the configuration does not give.

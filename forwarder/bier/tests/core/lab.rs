@@ -28,12 +28,14 @@ pub fn peer(number: usize) -> String {
 }
 
 pub fn config(tables: &str) -> Config {
+    toml::load(&text(tables))
+}
+
+pub fn text(tables: &str) -> String {
     let role = |number| if number < SOURCE_LAN { "" } else { "role = 'edge'" };
     let ports = (0..=RECEIVER_LAN).map(|number| port(0, number, role(number)));
     let neighbors = (1..=6).map(|n| neighbor(&peer(n), &format!("p{n}"), &mac(100, n)));
-    toml::load(
-        &ports.chain(neighbors).chain([toml::egress("p8", ""), tables.into()]).collect::<String>(),
-    )
+    ports.chain(neighbors).chain([toml::egress("p8", ""), tables.into()]).collect()
 }
 
 /// A sub-domain of length 64, with a route for each neighbour and what it serves.

@@ -18,5 +18,6 @@ mod protection;
 mod punt;
 mod random;
 mod released;
+mod repair;
 mod standards;
 mod toml;

@@ -85,6 +85,9 @@ pub fn cause(fault: Fault) -> String {
             format!("it is BIER over IPv6 from {source}, which is no adjacent or configured router")
         }
         Fault::IpTtl => "the IP TTL has run out".into(),
+        Fault::AlreadyTunnelled => {
+            "its next hop is down, and a tunnel's packet is not tunnelled again".into()
+        }
         Fault::TooManyTunnels => "it has reached the limit of nested tunnels".into(),
         other => format!("{other:?}"),
     }

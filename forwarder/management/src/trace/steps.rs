@@ -46,6 +46,14 @@ pub enum Step {
     Tunnel {
         position: u16,
     },
+    /// The `Copy` that follows is the outer packet.
+    Repair {
+        bits: Ids,
+        /// The BFR-ids at which the tunnels end, the outer one first.
+        ends: Vec<u16>,
+        /// The label or BIFT-id of the innermost packet.
+        bift_id: u32,
+    },
     Copy {
         neighbor: IpAddr,
         interfaces: Vec<String>,
@@ -179,6 +187,9 @@ impl Namer<'_> {
                 Step::Reroute { failed: Ids(failed), reset: Ids(reset), added: Ids(added) }
             }
             bier::trace::Step::Tunnelled { position } => Step::Tunnel { position },
+            bier::trace::Step::Repaired { bits, ends, bift_id } => {
+                Step::Repair { bits: Ids(bits), ends, bift_id }
+            }
             bier::trace::Step::Copied { neighbor, encapsulation, bift_id, bits } => Step::Copy {
                 neighbor: config.neighbors[neighbor].address,
                 interfaces: self.interfaces_to(neighbor),
@@ -214,6 +225,10 @@ impl Namer<'_> {
 
     /// The origin of the routes for `bits`, in the table that this step is in.
     fn origin(&self, at: usize, bits: &IdSet) -> Origin {
+        let bits = match &self.steps[..at] {
+            [.., bier::trace::Step::Repaired { bits: inner, .. }] => inner,
+            _ => bits,
+        };
         let learned = self.steps[..at].iter().rev().find_map(|step| match step {
             bier::trace::Step::Lookup { table, .. } => Some(self.tables.learned_bits(*table)),
             _ => None,

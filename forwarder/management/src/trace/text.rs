@@ -77,6 +77,11 @@ impl Step {
             Self::Tunnel { position } => {
                 (Tone::Warning, "tunnel", format!("carries the copy for bit {position}"))
             }
+            Self::Repair { bits, ends, bift_id } => {
+                let ends = Vec::from_iter(ends.iter().map(u16::to_string)).join(", then to ");
+                let text = format!("a tunnel to BFR-id {ends} carries bits {bits} as {bift_id}");
+                (Tone::Warning, "repair", text)
+            }
             Self::Copy { neighbor, interfaces, encapsulation, bift_id, bits, sent, origin } => {
                 let way = format!("{neighbor} on {}", list(interfaces));
                 let from = if origin.is_static() { String::new() } else { format!(" ({origin})") };

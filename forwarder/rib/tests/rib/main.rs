@@ -6,6 +6,7 @@ mod changes;
 mod duplicate_bfr_id;
 mod memory;
 mod model;
+mod repairs;
 mod selection;
 mod unicast;
 

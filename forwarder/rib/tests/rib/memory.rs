@@ -11,16 +11,19 @@ fn repeat(count: usize, entry: impl Fn(usize) -> String) -> String {
     (0..count).map(entry).collect()
 }
 
-/// With 64 neighbours, `1::0` to `1::63`.
 fn load(tables: &str) -> Result<Config, Report> {
+    parse(with_neighbors(tables))
+}
+
+/// With 64 neighbours, `1::0` to `1::63`.
+fn with_neighbors(tables: &str) -> String {
     let neighbors = repeat(64, |n| {
         format!("{{ address = '1::{n}', interface = 'core', mac = '2:0:0:0:0:1' }},")
     });
-    let text = format!(
+    format!(
         "interface = [{{ name = 'core', device = 'a' }}, {{ name = 'lan', device = 'b', role = 'edge' }}]\n\
          neighbor = [{neighbors}]\n{tables}"
-    );
-    parse(text)
+    )
 }
 
 fn parse(text: String) -> Result<Config, Report> {
@@ -135,6 +138,23 @@ fn the_estimate_is_an_upper_bound_and_a_close_one() {
     for (index, config) in configs.chain([behind_parallel_links(200)]).enumerate() {
         let (estimate, peak) = (config.table_bytes(), peak(&config));
         assert!(peak <= estimate + FIXED && estimate < 3 * peak, "{index}: {estimate} for {peak}");
+    }
+}
+
+#[test]
+fn the_estimate_covers_repairs() {
+    for (bsl, length) in [(64, 200), (4096, 7)] {
+        let repairs = repeat(64, |n| {
+            let (ids, end) = (format!("{}-{}", 2 + n * length, 9 + n * length * 2), n + 2);
+            route(n, "bfr-ids", &ids).replace(" }", &format!(", tunnel.bfr-id = {end} }}"))
+        });
+        let tables = sub_domain(0, bsl, &route(0, "bfr-ids", "2-16000"));
+        let text = with_neighbors(&format!("{tables}repair = [{repairs}]"));
+        let loaded = bierd_config::parse(&Source::new("test.toml", text)).unwrap();
+        let (config, control) = (&loaded.config, loaded.control());
+        let run = || Rib::from(config.clone()).set_repairs(&control.repairs);
+        let peak = allocation_counter::measure(run).bytes_max as usize;
+        assert!(peak <= config.table_bytes() + control.table_bytes(config) + FIXED, "{bsl}");
     }
 }
 
