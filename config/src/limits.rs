@@ -30,6 +30,18 @@ pub const VIA_DEPTH: usize = 16;
 pub const INGRESS_RULES: usize = 262_144;
 /// Egress rules.
 pub const EGRESS_RULES: usize = 262_144;
+/// Channels.
+pub const CHANNELS: usize = 131_072;
+/// Ingress routers of one channel.
+pub const CHANNEL_INGRESSES: usize = 16;
+/// Bytes in a channel's name.
+pub const CHANNEL_NAME_BYTES: usize = 255;
+/// Peers of one IGMP or MLD interface.
+pub const PEERS: usize = 16;
+/// Static groups of one IGMP or MLD interface.
+pub const STATIC_GROUPS: usize = 131_072;
+/// Flows that have counters of their own.
+pub const COUNTED_FLOWS: usize = 262_144;
 /// Tables, BIER and BIER-TE together: one for each BIFT-id that we receive on.
 pub const TABLES: usize = 65_536;
 /// BIER routes, counted once for each neighbour and each range of BFR-ids within a set.

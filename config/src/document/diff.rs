@@ -8,7 +8,7 @@ use crate::schema::{Field, Kind};
 
 /// One line for each thing that `new` adds (`+`), removes (`-`) or changes (`~`).
 ///
-/// Spelling, comments and the order of list entries make no difference.
+/// Spelling, comments and the order of list entries make no difference, unless that order has a meaning.
 pub fn diff(old: &Document, new: &Document) -> Vec<String> {
     let mut lines = Vec::new();
     compare_keys("", old.root.field, &old.root, &new.root, &mut lines);
@@ -67,18 +67,26 @@ fn change(old: &Node, new: &Node) -> String {
 
 fn compare_entries(path: &str, list: &Field, old: &Node, new: &Node, lines: &mut Vec<String>) {
     let mut unmatched: HashMap<_, VecDeque<_>> = HashMap::new();
-    for entry in old.entries() {
-        unmatched.entry(identity(entry)).or_default().push_back(entry);
+    for (index, entry) in old.entries().enumerate() {
+        unmatched.entry(identity(entry)).or_default().push_back((index, entry));
     }
+    let mut furthest = 0;
     for entry in new.entries() {
         let identity = identity(entry);
         match unmatched.get_mut(&identity).and_then(VecDeque::pop_front) {
-            Some(before) => compare_keys(&label(path, &identity), list, before, entry, lines),
+            Some((index, before)) => {
+                let path = label(path, &identity);
+                if list.ordered && index < furthest {
+                    lines.push(format!("~ {path}: moves down the list"));
+                }
+                furthest = furthest.max(index);
+                compare_keys(&path, list, before, entry, lines);
+            }
             None => lines.push(format!("+ {path} {}", shown(entry))),
         }
     }
     for entry in old.entries() {
-        if let Some(gone) = unmatched.get_mut(&identity(entry)).and_then(VecDeque::pop_front) {
+        if let Some((_, gone)) = unmatched.get_mut(&identity(entry)).and_then(VecDeque::pop_front) {
             lines.push(format!("- {path} {}", shown(gone)));
         }
     }

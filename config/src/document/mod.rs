@@ -28,7 +28,7 @@ pub(crate) use scope::{Scope, Selector};
 pub(crate) use secrets::HIDDEN_KEY;
 
 use crate::report::Findings;
-use crate::schema::{Absence, Field, ROOT};
+use crate::schema::{Absence, Field, Kind, ROOT, Type};
 use crate::{Bsl, ControlConfig, IdSet, Mac, Report, Source};
 
 /// Every node of a configuration, as it was written.
@@ -62,7 +62,7 @@ impl Document {
 }
 
 /// Where a node is: in the text, and in the tree.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(crate) struct Place {
     start: u32,
     end: u32,
@@ -146,7 +146,9 @@ impl Node {
     pub fn is_blank(&self) -> bool {
         match &self.value {
             Value::Absent | Value::Invalid => true,
-            Value::Scalar(_) => false,
+            Value::Scalar(_) => {
+                matches!(self.field.kind, Kind::Leaf(Type::Empty)) && self.is_false()
+            }
             Value::Array(members) => members.is_empty(),
             Value::Table(children) => !self.field.presence && children.iter().all(Self::is_blank),
         }

@@ -51,7 +51,7 @@ impl Scalar {
     pub(super) fn read(of: Type, raw: &DeValue) -> Result<Self, String> {
         match (of, raw) {
             (_, DeValue::String(text)) => Self::parse(of, text),
-            (Type::Bool, DeValue::Boolean(value)) => Ok(Self::Bool(*value)),
+            (Type::Bool | Type::Empty, DeValue::Boolean(value)) => Ok(Self::Bool(*value)),
             (Type::Number { .. } | Type::Bsl | Type::Ids, DeValue::Integer(integer)) => {
                 let number = i128::from_str_radix(integer.as_str(), integer.radix());
                 match (of, number.map_err(|_| expectation(of))?) {
@@ -84,7 +84,7 @@ impl Scalar {
                 .then(|| Self::Secret(Secret::new(text))),
             Type::SystemId => dotted_hexadecimal(trimmed, 4, 2..=2),
             Type::AreaAddress => dotted_hexadecimal(trimmed, 2, 0..=6),
-            Type::Bool => trimmed.to_ascii_lowercase().parse().ok().map(Self::Bool),
+            Type::Bool | Type::Empty => trimmed.to_ascii_lowercase().parse().ok().map(Self::Bool),
             Type::Number { min, max } => {
                 number(trimmed).filter(|n| (min..=max).contains(n)).map(Self::Number)
             }
@@ -92,7 +92,8 @@ impl Scalar {
             Type::Enumeration(words) | Type::Case(words) | Type::Identity { words, .. } => {
                 return word(words, trimmed).map(Self::Word);
             }
-            Type::Address => prefix(trimmed)
+            Type::AddressOrAny if trimmed == "*" => Some(Self::Word("*")),
+            Type::Address | Type::AddressOrAny => prefix(trimmed)
                 .filter(|host| host.prefix_len() == host.max_prefix_len())
                 .map(Self::Prefix),
             Type::Prefix => prefix(trimmed).map(Self::Prefix),
@@ -162,7 +163,7 @@ pub(super) fn expectation(of: Type) -> String {
         Type::Enumeration(words) | Type::Case(words) | Type::Identity { words, .. } => {
             &either(words.iter().copied())
         }
-        Type::Bool => "`true` or `false`",
+        Type::Bool | Type::Empty => "`true` or `false`",
         Type::Text => "text in quotes, without NUL characters",
         Type::Secret => {
             &format!("1 to {} bytes in quotes, without NUL characters", limits::KEY_BYTES)
@@ -173,6 +174,7 @@ pub(super) fn expectation(of: Type) -> String {
         }
         Type::Bsl => "64, 128, 256, 512, 1024, 2048 or 4096",
         Type::Address => "an IPv4 or IPv6 address, such as \"192.0.2.1\" or \"2001:db8::1\"",
+        Type::AddressOrAny => "an IPv4 or IPv6 address, or \"*\" for any",
         Type::Prefix => {
             "an IPv4 or IPv6 address or prefix, such as \"192.0.2.1\" or \"2001:db8::/32\""
         }

@@ -33,7 +33,7 @@ pub struct MembershipInterface {
     pub require_router_alert: bool,
     /// Whether a report from outside the interface's subnets is ignored.
     pub verify_source_subnet: bool,
-    /// Whether a leave acts at once, with no query.
+    /// Whether a leave acts at once, without waiting for answers to the query that follows it.
     pub immediate_leave: bool,
     /// Whether each host is remembered, so that the last one's leave acts at once.
     pub explicit_tracking: bool,

@@ -7,11 +7,13 @@ mod adjacencies;
 mod appliance;
 mod bift_ids;
 mod budget;
+mod channels;
 mod device;
 mod frr;
 mod hops;
 mod interfaces;
 mod isis;
+mod membership;
 mod mtu;
 mod neighbors;
 mod overlay;
@@ -29,7 +31,8 @@ use self::budget::Budget;
 use crate::document::{Node, Place};
 use crate::report::Findings;
 use crate::{
-    Bsl, Config, ControlConfig, Document, Encapsulation, Interface, Link, NeighborIndex, limits,
+    Bsl, Channel, Config, ControlConfig, Document, Encapsulation, Interface, Link, NeighborIndex,
+    limits,
 };
 
 /// Also gives the document its `ControlConfig`.
@@ -46,6 +49,8 @@ pub(crate) fn resolve(document: &mut Document, folder: &Path, findings: &mut Fin
         te_tables: Names::default(),
         bift_ids: bift_ids::Claims::default(),
         checked_hops: HashSet::new(),
+        reported: HashSet::new(),
+        lacks: HashSet::new(),
         origins: Origins::default(),
         spelling: Budget::default(),
         review: Budget::default(),
@@ -57,6 +62,11 @@ pub(crate) fn resolve(document: &mut Document, folder: &Path, findings: &mut Fin
     resolver.resolve_te();
     resolver.refuse_overlaps();
     resolver.resolve_overlay();
+    resolver.resolve_channels();
+    resolver.resolve_membership();
+    if let Some(flows) = root["management"]["counted-flows"].number() {
+        resolver.control.counted_flows = flows;
+    }
     // These checks need a complete `Config`. After an error, they would report false problems.
     if !resolver.findings.has_errors() && resolver.fits_memory() {
         resolver.review();
@@ -79,12 +89,21 @@ struct Resolver<'a> {
     bift_ids: bift_ids::Claims,
     /// A neighbour that cannot take an encapsulation is reported once, not for each BFR-id.
     checked_hops: HashSet<(NeighborIndex, Encapsulation)>,
+    /// The keys with a mistake that several entries inherit.
+    reported: HashSet<Place>,
+    /// What each sub-domain has been reported to lack.
+    lacks: HashSet<(u8, &'static str)>,
     origins: Origins<'a>,
     spelling: Budget,
     review: Budget,
 }
 
 impl Resolver<'_> {
+    /// A sub-domain that lacks something is reported once, not for each rule or channel.
+    fn is_first_lack(&mut self, sub_domain: u8, what: &'static str) -> bool {
+        self.lacks.insert((sub_domain, what))
+    }
+
     fn fits_memory(&mut self) -> bool {
         let limit = limits::TABLE_BYTES + self.root.key_count() * limits::TABLE_BYTES_PER_KEY;
         let bytes = self.config.table_bytes() + self.control.table_bytes(&self.config);
@@ -126,6 +145,10 @@ impl Resolver<'_> {
 struct Origins<'a> {
     /// One for each of `Config::ingress`.
     ingress: Vec<&'a Node>,
+    /// In the file's order.
+    channels: Vec<(&'a Node, Channel)>,
+    /// One for each interface of `ControlConfig::igmp`, and then of `ControlConfig::mld`.
+    membership: Vec<&'a Node>,
     backups: Vec<protection::Backup<'a>>,
     /// Each `te-frr`, with its table and position.
     protected: Vec<(&'a Node, usize, u16)>,

@@ -165,7 +165,11 @@ impl<'a> Resolver<'a> {
             (false, _) => ("neighbor discovery", "give the neighbor a `mac`"),
             (true, false) => return,
         };
-        if !interface.addresses.iter().any(|subnet| subnet.contains(&address)) {
+        // An interface with any IPv6 address also has a link-local one.
+        let is_link_local = matches!(address, IpAddr::V6(it) if it.is_unicast_link_local());
+        let is_on_link = is_link_local && interface.first_ipv6_address().is_some()
+            || interface.addresses.iter().any(|subnet| subnet.contains(&address));
+        if !is_on_link {
             self.findings
                 .missing(node, format!("{address} is in no subnet of `{name}`, which {user} needs"))
                 .help(format!("give the interface an `address` in that subnet, or {remedy}"));

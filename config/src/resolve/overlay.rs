@@ -8,7 +8,9 @@ use ipnet::{IpNet, Ipv4Net, Ipv6Net};
 use super::Resolver;
 use crate::document::Node;
 use crate::report::brief;
-use crate::{EgressRule, IdSet, IngressRule, InterfaceIndex, Notice, Receivers, Role, SubDomain};
+use crate::{
+    Bsl, EgressRule, IdSet, IngressRule, InterfaceIndex, Notice, Receivers, Role, SubDomain,
+};
 
 const MULTICAST: [IpNet; 2] = [
     IpNet::V4(Ipv4Net::new_assert(Ipv4Addr::new(224, 0, 0, 0), 4)),
@@ -18,9 +20,9 @@ const MULTICAST: [IpNet; 2] = [
 impl<'a> Resolver<'a> {
     pub(super) fn resolve_overlay(&mut self) {
         let overlay = &self.root["overlay"];
-        let (mut flows, mut reported) = (HashMap::new(), HashSet::new());
+        let mut flows = HashMap::new();
         for entry in overlay["ingress"].entries() {
-            let Some(rule) = self.ingress_rule(entry, &mut reported) else { continue };
+            let Some(rule) = self.ingress_rule(entry) else { continue };
             let flow =
                 (rule.interface, rule.group, rule.source.filter(|source| source.prefix_len() > 0));
             if let Some(first) = flows.insert(flow, &entry["group"]) {
@@ -31,6 +33,12 @@ impl<'a> Resolver<'a> {
                     )
                     .other(first)
                     .help("list all the receivers in one rule");
+            }
+            if entry["joined"].is_true() {
+                self.control.joined_rules.insert(self.config.ingress.len());
+            }
+            if entry["report"].is_true() {
+                self.control.reporting_rules.insert(self.config.ingress.len());
             }
             self.config.ingress.push(rule);
             self.origins.ingress.push(entry);
@@ -44,8 +52,7 @@ impl<'a> Resolver<'a> {
             .collect();
     }
 
-    /// `unfit` holds the sub-domains already reported as unable to send.
-    fn ingress_rule(&mut self, entry: &'a Node, reported: &mut HashSet<u8>) -> Option<IngressRule> {
+    fn ingress_rule(&mut self, entry: &'a Node) -> Option<IngressRule> {
         let interface = self.interface_named(&entry["interface"]);
         if let Some(name) = self.core_interface(interface) {
             self.findings
@@ -56,7 +63,13 @@ impl<'a> Resolver<'a> {
                 .help("give the interface `role = \"edge\"`");
         }
         let (group, source) = self.flow(entry);
-        let receivers = self.receivers(entry, reported);
+        let receivers = self.receivers(entry);
+        let joined = &entry["joined"];
+        if entry["report"].is_true() && !joined.is_true() && !joined.is_invalid() {
+            self.findings
+                .error(&entry["report"], "`report` needs `joined = true`")
+                .help("add it: the flows that other routers join are the ones that are reported");
+        }
         Some(IngressRule {
             interface: interface?,
             group: group?,
@@ -68,13 +81,13 @@ impl<'a> Resolver<'a> {
         })
     }
 
-    fn core_interface(&self, index: Option<InterfaceIndex>) -> Option<String> {
+    pub(super) fn core_interface(&self, index: Option<InterfaceIndex>) -> Option<String> {
         let interface = self.config.interfaces.get(index?)?;
         (interface.role == Role::Core).then(|| brief(&interface.name))
     }
 
-    /// The group and the source of a rule.
-    fn flow(&mut self, entry: &Node) -> (Option<IpNet>, Option<IpNet>) {
+    /// The group and the source of a rule or a channel.
+    pub(super) fn flow(&mut self, entry: &Node) -> (Option<IpNet>, Option<IpNet>) {
         let [group, source] = ["group", "source"].map(|key| self.network(&entry[key]));
         if let Some(group) = group {
             if !MULTICAST.iter().any(|all| all.contains(&group) || group.contains(all)) {
@@ -117,18 +130,21 @@ impl<'a> Resolver<'a> {
         Some(network)
     }
 
-    fn receivers(&mut self, entry: &Node, reported: &mut HashSet<u8>) -> Option<Receivers> {
+    fn receivers(&mut self, entry: &Node) -> Option<Receivers> {
         let (list, te, sub_domain) =
             (&entry["bfr-ids"], &entry["te"], entry["sub-domain-id"].number());
-        if list.is_present() {
-            self.refuse_bfr_id_zero(list, list.ids()?, entry);
-            self.check_sender(entry, sub_domain?, reported);
-            return list.ids().cloned().map(Receivers::Bier);
+        if list.is_present() || entry["joined"].is_true() {
+            let ids = if list.is_present() { list.ids()?.clone() } else { IdSet::default() };
+            self.refuse_bfr_id_zero(list, &ids, entry);
+            if let Some((bsl, last)) = self.sender_bsl(entry, sub_domain?).zip(ids.last()) {
+                self.check_reach(list, bsl, last);
+            }
+            return Some(Receivers::Bier(ids));
         }
-        if !te.is_present() {
+        if !te.is_present() && !entry["joined"].is_invalid() {
             self.findings
                 .error(entry, "this rule has no receivers")
-                .help("add `bfr-ids`, or `te = { bsl = …, si = …, bits = […] }`");
+                .help("add `bfr-ids`, `joined = true`, or `te = { bsl = …, si = …, bits = […] }`");
         }
         let bits = self.bit_positions(&te["bits"], te["bsl"].bsl());
         let si = if te["si"].is_present() { te["si"].number()? } else { 0 };
@@ -138,28 +154,29 @@ impl<'a> Resolver<'a> {
         })
     }
 
-    /// Checks that the sub-domain can send to the rule's `bfr-ids`.
-    fn check_sender(&mut self, entry: &Node, id: u8, reported: &mut HashSet<u8>) {
+    /// The length in which a rule or a channel sends. Reports a sub-domain that cannot send.
+    pub(super) fn sender_bsl(&mut self, entry: &Node, id: u8) -> Option<Bsl> {
         let sender =
             self.config.sub_domain(id).and_then(|sub_domain| sub_domain.bfr_id.and(sub_domain.bsl));
-        let Some(bsl) = sender else {
-            if reported.insert(id) {
-                self.report_incomplete_sender(&entry["sub-domain-id"], id);
-            }
-            return;
-        };
+        if sender.is_none() && self.is_first_lack(id, "bfr-id or bsl") {
+            self.report_incomplete_sender(entry, id);
+        }
+        sender
+    }
+
+    pub(super) fn check_reach(&mut self, at: &Node, bsl: Bsl, bfr_id: u16) {
         let reach = bsl.last_bfr_id(u8::MAX);
-        if let Some(last) =
-            entry["bfr-ids"].ids().and_then(IdSet::last).filter(|&last| last > reach)
-        {
+        if bfr_id > reach {
             self.findings
-                .error(&entry["bfr-ids"], format!("BFR-id {last} is beyond set 255"))
+                .error(at, format!("BFR-id {bfr_id} is beyond set 255"))
                 .help(format!("length {bsl} reaches BFR-id {reach}; use a longer `bsl`"))
-                .notice(Notice::BfrIdOutOfRange { bfr_ids: IdSet::from_iter([last]) });
+                .notice(Notice::BfrIdOutOfRange { bfr_ids: IdSet::from_iter([bfr_id]) });
         }
     }
 
-    fn report_incomplete_sender(&mut self, at: &Node, id: u8) {
+    fn report_incomplete_sender(&mut self, entry: &Node, id: u8) {
+        let at = &entry["sub-domain-id"];
+        let user = if entry.name() == "channel" { "a channel" } else { "ingress" };
         let list = &self.root["bier"]["sub-domain"];
         if list.has_invalid("sub-domain-id") {
             return;
@@ -172,7 +189,7 @@ impl<'a> Resolver<'a> {
             .filter(|key| entries.iter().all(|entry| !entry[key].is_present()))
         {
             self.findings
-                .error(at, format!("sub-domain {id} has no `{key}`, which ingress needs"))
+                .error(at, format!("sub-domain {id} has no `{key}`, which {user} needs"))
                 .other(first)
                 .help(format!("add `{key}` to the sub-domain"));
         }
@@ -224,7 +241,7 @@ impl<'a> Resolver<'a> {
             self.config.sub_domains.iter().map(|it| (it.id, served_ids(it))).collect();
         for (rule, entry) in self.config.ingress.iter().zip(&self.origins.ingress) {
             match &rule.receivers {
-                Receivers::Bier(ids) if ids.is_empty() => {
+                Receivers::Bier(ids) if ids.is_empty() && !entry["joined"].is_true() => {
                     self.findings
                         .warning(&entry["bfr-ids"], "this rule drops its packets")
                         .help("list the receivers");
@@ -261,7 +278,7 @@ impl<'a> Resolver<'a> {
 }
 
 /// The BFR-ids that ingress can send to.
-fn served_ids(sub_domain: &SubDomain) -> IdSet {
+pub(super) fn served_ids(sub_domain: &SubDomain) -> IdSet {
     let mut ranges: Vec<_> = sub_domain.bfr_id.iter().map(|&own| own..=own).collect();
     for route in sub_domain.routes.iter().filter(|route| Some(route.bsl) == sub_domain.bsl) {
         ranges.extend(route.bfr_ids().ranges());
@@ -269,7 +286,7 @@ fn served_ids(sub_domain: &SubDomain) -> IdSet {
     ranges.into_iter().collect()
 }
 
-fn is_link_local(group: IpNet) -> bool {
+pub(super) fn is_link_local(group: IpNet) -> bool {
     match group.addr() {
         IpAddr::V4(address) => {
             group.prefix_len() >= 24 && matches!(address.octets(), [224, 0, 0, _])

@@ -27,6 +27,7 @@ pub const MANAGEMENT: Field = table(
     &[
         leaf("metrics", Socket).or("127.0.0.1:9580"),
         leaf("socket", Text),
+        leaf("counted-flows", number(0, limits::COUNTED_FLOWS as u64)).or("4096"),
         table(
             "restconf",
             &[
@@ -100,7 +101,7 @@ pub const MPLS: Field =
 
 pub const IPV6: Field = table("ipv6", &[leaf("next-header", U8).or("253")]).of(Bierd);
 
-pub const OVERLAY: Field = table("overlay", &[INGRESS, EGRESS]).of(Bierd);
+pub const OVERLAY: Field = table("overlay", &[INGRESS, EGRESS, CHANNEL]).of(Bierd);
 
 const INGRESS: Field = list(
     "ingress",
@@ -112,6 +113,8 @@ const INGRESS: Field = list(
         leaf("source", Prefix),
         leaf("sub-domain-id", U8).required(),
         leaf("bfr-ids", Ids),
+        leaf("joined", Bool).or("false").excludes("te"),
+        leaf("report", Bool).or("false"),
         table(
             "te",
             &[leaf("bsl", Bsl).required(), leaf("si", U8).or("0"), leaf("bits", Ids).required()],
@@ -141,3 +144,28 @@ const EGRESS: Field = list(
 )
 .identified_by(&["interface", "group", "source"])
 .at_most(limits::EGRESS_RULES);
+
+const CHANNEL: Field = list(
+    "channel",
+    &["id"],
+    &[
+        ID,
+        leaf("name", Text),
+        leaf("group", Prefix).required(),
+        leaf("source", Prefix),
+        leaf("sub-domain-id", U8).required(),
+        list(
+            "ingress",
+            &["bfr-id"],
+            &[leaf("bfr-id", number(1, 65_535)).required(), leaf("bfr-prefix", Address).required()],
+        )
+        .at_most(limits::CHANNEL_INGRESSES)
+        .ordered()
+        .inline(),
+        leaf("standby", Enumeration(&["cold", "hot"])).or("cold"),
+        leaf("silence-ms", number(1, HOUR_MS)),
+    ],
+)
+.identified_by(&["group", "source"])
+.at_most(limits::CHANNELS)
+.ordered();

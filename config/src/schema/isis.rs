@@ -9,8 +9,7 @@ use crate::{MAX_MTU, limits};
 /// The bytes of the LLC header in front of each PDU.
 pub const LLC_BYTES: u16 = 3;
 
-/// The state that a reply has among the settings.
-pub const STATE: [&str; 16] = [
+const STATE: &[&str] = &[
     "adjacencies",
     "current-state",
     "database",
@@ -69,6 +68,7 @@ pub const ISIS: Field = table(
     "preference",
     "topologies",
 ])
+.with_state(STATE)
 .presence()
 .of(Isis);
 

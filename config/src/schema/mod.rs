@@ -3,9 +3,10 @@
 mod appliance;
 mod bier;
 mod isis;
+mod membership;
 mod te;
 
-pub(crate) use isis::{LLC_BYTES, STATE as ISIS_STATE};
+pub(crate) use isis::LLC_BYTES;
 
 /// The whole file.
 pub(crate) static ROOT: Field = table(
@@ -22,6 +23,8 @@ pub(crate) static ROOT: Field = table(
         bier::BIER,
         te::BIER_TE,
         isis::ISIS,
+        membership::IGMP,
+        membership::MLD,
     ],
 );
 
@@ -38,7 +41,7 @@ pub(crate) static DATASTORE: Field = table(
                     &[list(
                         "control-plane-protocol",
                         &["type", "name"],
-                        &[te::BIER_TE, isis::ISIS],
+                        &[te::BIER_TE, isis::ISIS, membership::IGMP, membership::MLD],
                     )],
                 ),
                 bier::BIER,
@@ -84,6 +87,10 @@ pub(crate) struct Field {
     pub sensitive: bool,
     /// The settings that the published module has here, and that are not implemented.
     pub unsupported: &'static [&'static str],
+    /// The state that a reply has among the settings of this protocol, at any depth.
+    pub state: &'static [&'static str],
+    /// Whether the order of a list's entries has a meaning.
+    pub ordered: bool,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -111,6 +118,8 @@ pub(crate) enum Absence {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Type {
     Bool,
+    /// YANG's `empty`. In TOML it is `true`, and `false` is the same as leaving it out.
+    Empty,
     Number {
         min: u64,
         max: u64,
@@ -129,6 +138,8 @@ pub(crate) enum Type {
     Case(&'static [&'static str]),
     Bsl,
     Address,
+    /// An address, or `*`.
+    AddressOrAny,
     Prefix,
     Socket,
     Mac,
@@ -144,24 +155,29 @@ pub(crate) enum Module {
     Bier,
     BierTe,
     Isis,
+    IgmpMld,
     /// The appliance's settings.
     Bierd,
     /// Our additions to `ietf-bier` and `ietf-bier-te`.
     BierdBier,
     /// Our additions to `ietf-isis`.
     BierdIsis,
+    /// Our additions to `ietf-igmp-mld`.
+    BierdIgmpMld,
 }
 
 impl Module {
-    pub const ALL: [Self; 8] = [
+    pub const ALL: [Self; 10] = [
         Self::Interfaces,
         Self::Routing,
         Self::Bier,
         Self::BierTe,
         Self::Isis,
+        Self::IgmpMld,
         Self::Bierd,
         Self::BierdBier,
         Self::BierdIsis,
+        Self::BierdIgmpMld,
     ];
 
     pub fn name(self) -> &'static str {
@@ -172,6 +188,8 @@ impl Module {
             Self::BierTe => "ietf-bier-te",
             Self::Isis => "ietf-isis",
             Self::BierdIsis => "bierd-isis",
+            Self::IgmpMld => "ietf-igmp-mld",
+            Self::BierdIgmpMld => "bierd-igmp-mld",
             Self::Bierd => "bierd",
             Self::BierdBier => "bierd-bier",
         }
@@ -206,6 +224,8 @@ const fn field(name: &'static str, kind: Kind) -> Field {
         identified_by: &[],
         sensitive: false,
         unsupported: &[],
+        state: &[],
+        ordered: false,
     }
 }
 
@@ -264,6 +284,14 @@ impl Field {
 
     const fn without(self, unsupported: &'static [&'static str]) -> Self {
         Self { unsupported, ..self }
+    }
+
+    const fn with_state(self, state: &'static [&'static str]) -> Self {
+        Self { state, ..self }
+    }
+
+    const fn ordered(self) -> Self {
+        Self { ordered: true, ..self }
     }
 
     const fn of(self, module: Module) -> Self {

@@ -54,7 +54,7 @@ impl Body {
         };
         let shape = parent.known_child(&name)?;
         match value {
-            Value::Array(entries) => {
+            Value::Array(entries) if shape.has_entries() => {
                 <[Value; 1]>::try_from(entries).map(|[entry]| (shape, entry)).map_err(|_| wrong())
             }
             value => Ok((shape, value)),
@@ -76,7 +76,7 @@ fn members(parent: Shape, element: Element) -> Result<Map<String, Value>, Fault>
         match (members.get_mut(&name), shape.field.kind, value) {
             (None, _, entry) if shape.has_entries() => _ = members.insert(name, vec![entry].into()),
             (None, _, value) => _ = members.insert(name, value),
-            (Some(Value::Array(entries)), _, entry) => entries.push(entry),
+            (Some(Value::Array(entries)), _, entry) if shape.has_entries() => entries.push(entry),
             (Some(Value::String(ids)), Kind::Leaf(Type::Ids), Value::String(more)) => {
                 *ids += &format!(",{more}");
             }

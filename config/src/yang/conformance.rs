@@ -9,6 +9,7 @@ use std::io::Write;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
+use super::export;
 use super::shape::{Shape, split_name};
 use crate::Bsl;
 use crate::schema::{Absence, Field, Kind, Type};
@@ -27,7 +28,11 @@ const NARROWED_BY_RESOLVERS: [(&str, &str); 3] =
     [("1..1048575", "0..1048575"), ("0 | 2 | 16..1048575", "0..1048575"), ("1..4096", "0..4096")];
 
 /// The published modules that bierd implements, each with the features that it has.
-const FEATURES: [&str; 7] = [
+const FEATURES: [&str; 8] = [
+    "ietf-igmp-mld:feature-igmp,feature-mld,global-admin-enable,\
+     interface-global-config,intf-admin-enable,intf-explicit-tracking,intf-immediate-leave,\
+     intf-lite-exclude-filter,intf-max-group-sources,intf-max-groups,intf-require-router-alert,\
+     intf-static-group,intf-verify-source-subnet,per-interface-config",
     "ietf-bier:",
     "ietf-isis:admin-control,bfd,ietf-spf-delay,lsp-refresh",
     "ietf-bfd-types:client-base-cfg-parms,single-minimum-interval",
@@ -70,8 +75,10 @@ impl Facts {
                     self.add(&format!("{path}/value"), "mandatory");
                 }
             }
-            // The protocol instance around `isis` is what is present or absent.
-            self.add_if(field.presence && field.name != "isis", &path, "presence");
+            // The protocol instance around a container is what is present or absent.
+            let is_protocol = export::protocol(field.name).is_some();
+            self.add_if(field.presence && !is_protocol, &path, "presence");
+            self.add_if(field.ordered, &path, "ordered");
             self.add_if(field.absence == Absence::Refused && !is_key, &path, "mandatory");
             self.add_if(field.limit < usize::MAX, &path, format!("at most {}", field.limit));
             if let Some(default) = schema_default(&field).filter(|_| !is_key) {
@@ -113,6 +120,8 @@ impl Facts {
                 (kind, ..) => self.add(&path, kind),
             }
             self.add_if(node.value("presence").is_some(), &path, "presence");
+            let is_ordered = node.keyword == "list" && node.value("ordered-by") == Some("user");
+            self.add_if(is_ordered, &path, "ordered");
             self.add_if(node.is_mandatory() && !is_key, &path, "mandatory");
             if let Some(most) = node.value("max-elements").filter(|&most| most != "4294967295") {
                 self.add(&path, format!("at most {most}"));
@@ -155,6 +164,10 @@ fn yang_type(leaf: &Statement, of: &Statement, modules: &[Statement]) -> String 
         }
         (name, None) if name.starts_with("uint") => {
             format!("0..{}", u64::MAX >> (64 - name[4..].parse::<u32>().unwrap()))
+        }
+        ("empty", _) => "Empty".into(),
+        ("union", _) if of.all("type").any(|it| it.value("enum") == Some("*")) => {
+            "AddressOrAny".into()
         }
         ("boolean", _) => "Bool".into(),
         ("enumeration", _) => format!("enumeration {}", sorted(of.values("enum"))),

@@ -7,7 +7,8 @@ use crate::document::{Node, Scalar};
 use crate::schema::{Field, Kind, Module, Type};
 
 /// The containers that are instances of `control-plane-protocol`. Each has the name of its `type`.
-pub(super) const PROTOCOLS: [&str; 2] = ["ietf-bier-te:bier-te", "ietf-isis:isis"];
+pub(super) const PROTOCOLS: [&str; 4] =
+    ["ietf-bier-te:bier-te", "ietf-isis:isis", "ietf-igmp-mld:igmp", "ietf-igmp-mld:mld"];
 
 /// The one of [`PROTOCOLS`] that has this name, behind any prefix.
 pub(super) fn protocol(name: &str) -> Option<&'static str> {
@@ -61,6 +62,7 @@ fn members(table: &Node, parent: Option<Module>) -> Map<String, Value> {
 fn value(field: &Field, node: &Node, module: Option<Module>) -> Option<Value> {
     let leaves = |of| node.entries().filter_map(Node::scalar).map(move |scalar| leaf(of, scalar));
     Some(match field.kind {
+        Kind::Leaf(Type::Empty) if node.is_blank() => return None,
         Kind::Leaf(of) => leaf(of, &node.scalar_or_implied(field)?),
         _ if node.is_blank() => return None,
         Kind::LeafList(of) => leaves(of).collect(),
@@ -106,6 +108,7 @@ pub(super) fn leaf(of: Type, scalar: &Scalar) -> Value {
         // RFC 7951 writes 64-bit numbers as strings.
         (Type::Number { max, .. }, _) if max > u32::MAX.into() => scalar.to_string().into(),
         (_, Scalar::Number(number)) => (*number).into(),
+        (Type::Empty, Scalar::Bool(true)) => json!([null]),
         (_, Scalar::Bool(flag)) => (*flag).into(),
         (Type::Prefix, Scalar::Prefix(prefix)) => prefix.to_string().into(),
         (_, Scalar::Secret(secret)) => secret.expose().into(),

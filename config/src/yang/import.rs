@@ -6,11 +6,12 @@ use toml::Spanned;
 use toml::de::{DeTable, DeValue};
 
 use super::element::Element;
+use super::shape::split_name;
 use super::{envelope, export};
 use crate::Document;
 use crate::document::Place;
 use crate::report::{Findings, brief};
-use crate::schema::{DATASTORE, Field, ISIS_STATE, Kind, Module, ROOT, Type};
+use crate::schema::{DATASTORE, Field, Kind, Module, ROOT, Type};
 
 /// What becomes of nodes that the appliance does not implement.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -20,7 +21,7 @@ pub(super) enum Foreign {
 }
 
 pub(super) fn document(root: Element, foreign: Foreign, findings: &mut Findings) -> Document {
-    let mut importer = Importer { foreign, findings, left_out: HashSet::new() };
+    let mut importer = Importer { foreign, findings, left_out: HashSet::new(), state: &[] };
     let (mut top, mut ours) = (Vec::new(), Vec::new());
     let has_datastore = envelope::open(root, &mut top, importer.findings);
     top.iter().for_each(|element| importer.refuse_operations(element));
@@ -47,6 +48,8 @@ struct Importer<'a> {
     foreign: Foreign,
     findings: &'a mut Findings,
     left_out: HashSet<String>,
+    /// The state of the top-level table that is being converted.
+    state: &'static [&'static str],
 }
 
 impl Importer<'_> {
@@ -80,8 +83,8 @@ impl Importer<'_> {
         }
     }
 
-    /// Checks that a protocol instance holds only the container of its type. An instance of IS-IS
-    /// that holds none has an empty one, since writers leave those out.
+    /// Checks that a protocol instance holds only the container of its type. An instance that holds
+    /// none has an empty one, if that means something, since writers leave those out.
     fn implied_container(&mut self, instance: &Element) -> Option<Element> {
         let kind = export::protocol(instance.child_text("type")?)?;
         let containers = instance.children.iter().filter(|child| is_implemented(child));
@@ -94,7 +97,7 @@ impl Importer<'_> {
             }
         }
         let empty = || Element { name: kind.into(), place: instance.place, ..Element::default() };
-        (is_missing && kind.ends_with("isis")).then(empty)
+        (is_missing && ROOT.child(split_name(kind).1)?.presence).then(empty)
     }
 
     fn leave_out(&mut self, element: &Element) {
@@ -128,7 +131,7 @@ impl Importer<'_> {
                     Some((_, elements)) => elements.push(child),
                     None => groups.push((known, vec![child])),
                 },
-                None if ISIS_STATE.contains(&child.local_name()) => self.leave_out(&child),
+                None if self.state.contains(&child.local_name()) => self.leave_out(&child),
                 // The schema's check names it, with a suggestion.
                 None => {
                     _ = table.insert(
@@ -138,7 +141,11 @@ impl Importer<'_> {
                 }
             }
         }
+        let is_root = field.name.is_empty();
         for (field, elements) in groups {
+            if is_root {
+                self.state = field.state;
+            }
             if let Some(value) = self.member(field, elements) {
                 table.insert(Spanned::new(value.span(), field.name.into()), value);
             }
@@ -203,6 +210,7 @@ impl Importer<'_> {
         let value = match (field.kind, &*element.children) {
             // The published module cannot say which case it is.
             (Kind::Leaf(Type::Case(_)), []) if blank => return None,
+            (Kind::Leaf(Type::Empty), []) if blank => DeValue::Boolean(true),
             (Kind::Leaf(Type::Case(_)), [case]) => text(case.local_name()),
             // In XML, the prefix is whatever the writer bound.
             (Kind::Leaf(Type::Identity { .. }), []) => text(element.text.rsplit(':').next()?),

@@ -43,7 +43,7 @@ pub struct Module {
 
 /// Our modules for the appliance and for BIER. [`modules`] has the others too.
 pub const MODULES: [Module; 4] = [
-    Module { name: "bierd", revision: "2026-12-24", text: include_str!("../../yang/bierd.yang") },
+    Module { name: "bierd", revision: "2026-12-25", text: include_str!("../../yang/bierd.yang") },
     Module {
         name: "bierd-bier",
         revision: "2026-12-21",
@@ -61,7 +61,7 @@ pub const MODULES: [Module; 4] = [
     },
 ];
 
-const ISIS_MODULES: [Module; 2] = [
+const PROTOCOL_MODULES: [Module; 4] = [
     Module {
         name: "bierd-isis",
         revision: "2026-12-24",
@@ -72,11 +72,21 @@ const ISIS_MODULES: [Module; 2] = [
         revision: "2026-12-24",
         text: include_str!("../../yang/bierd-isis-deviations.yang"),
     },
+    Module {
+        name: "bierd-igmp-mld",
+        revision: "2026-12-25",
+        text: include_str!("../../yang/bierd-igmp-mld.yang"),
+    },
+    Module {
+        name: "bierd-igmp-mld-deviations",
+        revision: "2026-12-25",
+        text: include_str!("../../yang/bierd-igmp-mld-deviations.yang"),
+    },
 ];
 
 /// All our modules.
 pub fn modules() -> impl Iterator<Item = Module> {
-    MODULES.into_iter().chain(ISIS_MODULES)
+    MODULES.into_iter().chain(PROTOCOL_MODULES)
 }
 
 const IETF_NAMESPACE: &str = "urn:ietf:params:xml:ns:yang:";

@@ -114,12 +114,9 @@ impl Path {
         let container = match diagnostic.path.split(['.', '[']).next() {
             Some("interface") => "ietf-interfaces:interfaces",
             Some("bier") => "ietf-routing:routing",
-            Some("bier-te") => {
-                "ietf-routing:routing/control-plane-protocols/control-plane-protocol=bier-te,main"
-            }
-            Some("isis") => {
-                "ietf-routing:routing/control-plane-protocols/control-plane-protocol=isis,main"
-            }
+            Some(name) if export::protocol(name).is_some() => &format!(
+                "ietf-routing:routing/control-plane-protocols/control-plane-protocol={name},main"
+            ),
             _ => "",
         };
         Self::parse(container).unwrap_or_default()

@@ -7,7 +7,7 @@ use crate::document::{HIDDEN_KEY, Scalar};
 use crate::report::{brief, closest, either};
 use crate::schema::{self, DATASTORE, Field, Kind, Module, Type};
 
-const PROTOCOL_TYPE: Type = Type::Enumeration(&["bier-te", "isis"]);
+const PROTOCOL_TYPE: Type = Type::Enumeration(&["bier-te", "isis", "igmp", "mld"]);
 const PROTOCOL_NAME: Type = Type::Enumeration(&["main"]);
 
 /// A node of the schema.
@@ -115,6 +115,9 @@ impl Shape {
             return Err(FaultKind::InvalidValue
                 .because(format!("`{}` holds other nodes, not a value", self.field.name)));
         };
+        if of == Type::Empty && text.trim().is_empty() {
+            return Ok(export::leaf(of, &Scalar::Bool(true)));
+        }
         // In XML, an identity's prefix is whatever the writer bound.
         let is_identity = of == PROTOCOL_TYPE || matches!(of, Type::Identity { .. });
         match Scalar::parse(of, if is_identity { split_name(text).1 } else { text }) {

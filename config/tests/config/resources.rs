@@ -44,7 +44,9 @@ pub fn paths_below(at: &str, node: &Value, found: &mut Vec<String>) {
             let mut spellings =
                 (1..=keys.len()).map(|n| format!("{at}/{name}={}", keys[..n].join(",")));
             let own = match child {
-                Value::Array(_) => spellings.find(|it| Path::parse(it).is_ok()).unwrap(),
+                Value::Array(_) if !entry.is_null() => {
+                    spellings.find(|it| Path::parse(it).is_ok()).unwrap()
+                }
                 _ => format!("{at}/{name}"),
             };
             if name != "fwd-type" {
