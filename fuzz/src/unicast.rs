@@ -43,7 +43,7 @@ fn rib() -> Rib {
         changes.extend(prefixes.map(|it| Change::Unicast(it.parse().unwrap(), Some(hops.into()))));
     }
     let mut rib = Rib::from(LOADED.config.clone());
-    rib.set_isis(LOADED.control().isis.as_ref());
+    rib.set_control(LOADED.control());
     rib.apply(Protocol::Igp, changes).unwrap();
     rib
 }

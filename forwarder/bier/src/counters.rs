@@ -36,7 +36,7 @@ named! {
         NotForUs = "not_for_us",
         /// A frame that is nothing the router handles.
         NotBier = "not_bier",
-        /// MPLS or BIER on an edge interface, or BIER over IPv6 from a stranger.
+        /// MPLS, BIER or a PIM join on an edge interface, or BIER over IPv6 from a stranger.
         UntrustedInterface = "untrusted_interface",
         /// A label or BIFT-id with no table.
         UnknownBiftId = "unknown_bift_id",
@@ -68,7 +68,7 @@ named! {
         NoBuffer = "no_buffer",
         /// A multicast packet with no ingress rule.
         NoFlow = "no_flow",
-        /// A delivered packet with no egress rule.
+        /// A packet that no rule and no join asks for, at the egress or under a joined ingress rule.
         NoReceiver = "no_receiver",
         /// A payload that is damaged, is not multicast, or is in too many tunnels.
         BadPayload = "bad_payload",
@@ -96,6 +96,8 @@ named! {
         NoUnicastRoute = "no_unicast_route",
         /// An IS-IS PDU that is damaged, fails authentication, or does not match our settings.
         IsisRefused = "isis_refused",
+        /// A packet of a joined flow from another BFIR than the one that it is delivered from.
+        StandbyIngress = "standby_ingress",
     }
 }
 

@@ -1,9 +1,25 @@
-//! The hashes for entropy and ECMP. They are the same in every run.
+//! The hashes for entropy and ECMP, which are the same in every run, and the keyed one for tables.
 //!
 //! ECMP is by rendezvous hashing: each path has a key, and a flow takes the path whose key scores
 //! highest with it. So the spread is even, and losing a path moves only that path's flows.
 
+use std::hash::{BuildHasher, RandomState};
 use std::net::IpAddr;
+use std::sync::LazyLock;
+
+/// The key of every hash table in this process. It is random, since hosts choose the addresses.
+pub static SECRET: LazyLock<u64> = LazyLock::new(|| RandomState::new().hash_one(()));
+
+/// A hash of an address, whose collisions cannot be foreseen without `key`.
+#[inline(always)]
+pub fn keyed(address: u128, key: u64) -> u64 {
+    let folded_product = |one: u64, other: u64| {
+        let product = u128::from(one) * u128::from(other);
+        product as u64 ^ (product >> 64) as u64
+    };
+    let high = folded_product((address >> 64) as u64, key | 1);
+    folded_product(address as u64 ^ key ^ high, 0x9e37_79b9_7f4a_7c15)
+}
 
 /// Scrambles a word so that each input bit reaches every output bit (SplitMix64's finaliser).
 #[inline(always)]

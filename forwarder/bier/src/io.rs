@@ -2,7 +2,7 @@
 
 use bierd_config::PortIndex;
 
-use crate::{PuntReason, Tracer, TrafficCounter};
+use crate::{FlowMeter, PuntReason, Tracer, TrafficCounter};
 
 /// A frame in one contiguous buffer that has no other owner.
 pub trait Buffer {
@@ -100,6 +100,12 @@ pub trait Io {
         skip: usize,
         work: impl FnOnce(&mut Self::ChainWriter<'_, '_>) -> PayloadDisposition,
     );
+
+    /// The time, and where flows are counted. Only packets that cross the edge ask. `None`: they
+    /// leave no record, neither there nor in any [`Upstream`](crate::Upstream).
+    fn flow_meter(&mut self) -> Option<FlowMeter<'_>> {
+        None
+    }
 
     /// Queues a frame for the control plane, or counts a drop. [`Punt::read`](crate::Punt::read)
     /// reads it there.

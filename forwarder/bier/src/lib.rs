@@ -12,6 +12,8 @@ mod bits;
 pub mod counters;
 mod deprecated;
 mod edge_filter;
+mod flow_counters;
+mod flow_key;
 mod forward;
 mod hash;
 pub mod io;
@@ -37,6 +39,9 @@ pub use deprecated::{
     Account, CounterKey, DropReason, Health, HostTraffic, Io, LinkHealth, Notes, Outlet, Room,
     SenderFault, Sighting, Standing, Step, Tally, Then, sim,
 };
+pub use flow_counters::{
+    CountedFlow, FlowCount, FlowCounters, FlowCounts, FlowDirection, FlowMeter, FlowTotals,
+};
 pub use forward::{Forwarder, MAX_NESTING};
 pub use io::{Buffer, DataRoom, Payload, PayloadDisposition, TxWriter};
 pub use link_states::{LinkState, LinkStates, OperState};
@@ -44,7 +49,9 @@ pub use punt::{Punt, PuntReason, PuntedPacket};
 pub use slots::CounterSlots;
 pub use tables::underlay::{Peer, Routing};
 pub use tables::unicast::{HitBit, Host, NextHop, UnicastRoute};
-pub use tables::{BfrNbr, Compiler, IngressAction, IngressMatch, NbrRoutes};
+pub use tables::{
+    BfrNbr, Compiler, IngressAction, IngressMatch, JoinId, Members, NbrRoutes, Sources,
+};
 pub use tables::{Kind, PortFacts, TableKey, Tables};
 pub use trace::Fault;
 pub use unicast_path::{NoPath, UnicastPath};

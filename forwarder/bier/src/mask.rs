@@ -28,6 +28,8 @@ impl Long {
 
 impl Mask {
     const SHORT: usize = 4;
+    /// No bit, at any length.
+    pub const EMPTY: &Self = &Self { short: [0; Self::SHORT], long: None };
 
     pub fn new(bsl: Bsl, positions: impl IntoIterator<Item = u16>) -> Self {
         Self::of_ranges(bsl, positions.into_iter().map(|position| position..=position))

@@ -41,11 +41,17 @@ pub enum PuntReason {
     IcmpError,
     /// As `IcmpError`, for a packet that exceeds an MTU. Path MTU discovery depends on these.
     TooBig,
+    /// IGMP's and MLD's reports and leaves.
+    Report,
+    /// IGMP's and MLD's queries.
+    Query,
+    /// PIM that came inside BIER, from a core interface.
+    Join,
 }
 
 impl PuntReason {
     /// Every reason, in the order of their declaration.
-    pub const ALL: [Self; 14] = [
+    pub const ALL: [Self; 17] = [
         Self::Bfd,
         Self::Answer,
         Self::Request,
@@ -60,6 +66,9 @@ impl PuntReason {
         Self::Unresolved,
         Self::IcmpError,
         Self::TooBig,
+        Self::Report,
+        Self::Query,
+        Self::Join,
     ];
 
     /// Whether its packets are IS-IS PDUs, in frames with an LLC header.
@@ -92,6 +101,9 @@ impl PuntReason {
             Self::Unresolved => "unresolved",
             Self::IcmpError => "icmp_error",
             Self::TooBig => "too_big",
+            Self::Report => "membership_report",
+            Self::Query => "membership_query",
+            Self::Join => "join",
         }
     }
 }

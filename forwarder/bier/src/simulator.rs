@@ -2,6 +2,7 @@
 
 use std::cell::RefCell;
 use std::rc::Rc;
+use std::sync::Arc;
 
 use bierd_config::{Config, MAX_MTU, Mac, PortIndex};
 
@@ -13,6 +14,7 @@ use crate::{
     BierPacket, DataRoom, Payload, PayloadDisposition, PortFacts, Punt, PuntReason, Tables, Tracer,
     TxWriter, View,
 };
+use crate::{FlowCounters, FlowMeter, Milliseconds};
 
 /// The result of forwarding one frame.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
@@ -33,6 +35,7 @@ impl Outcome {
 }
 
 /// Runs one frame through a router's tables. `counters` must have been made from `tables`.
+/// Nothing else is written, so the tables may be those of a running router.
 pub fn run(
     tables: &Tables,
     adjacencies: &Adjacencies,
@@ -40,22 +43,20 @@ pub fn run(
     port: PortIndex,
     frame: &[u8],
 ) -> Outcome {
-    run_burst(View { tables, adjacencies, counters, notes: RefCell::default() }, port, &[frame])
-}
-
-fn run_burst(view: View<RefCell<Vec<Step>>>, port: PortIndex, frames: &[&[u8]]) -> Outcome {
-    let frames = frames.iter().map(|frame| HeapBuffer::copy_of(frame));
-    record(view, |forwarder| forwarder.receive(port, frames)).0
+    let view = View { tables, adjacencies, counters, notes: RefCell::default() };
+    record(view, None, |forwarder| forwarder.receive(port, [HeapBuffer::copy_of(frame)])).0
 }
 
 /// Lets `work` use a forwarder. Returns the outcome, and the punts that the control plane can read.
 fn record(
     view: View<RefCell<Vec<Step>>>,
+    flow_meter: Option<FlowMeter>,
     work: impl FnOnce(&mut Forwarder<Recorder>),
 ) -> (Outcome, Vec<Punt>) {
     let (mut sent, mut punted) = (Vec::new(), Vec::new());
     let recorder = Recorder {
         counters: view.counters,
+        flow_meter,
         sent: &mut sent,
         punted: &mut punted,
         in_flight: Vec::new(),
@@ -86,6 +87,8 @@ pub struct Router {
     tables: Tables,
     adjacencies: Adjacencies,
     counters: Counters,
+    now: Option<Milliseconds>,
+    flow_counters: Arc<FlowCounters>,
 }
 
 impl Router {
@@ -100,6 +103,8 @@ impl Router {
         Self {
             adjacencies: Adjacencies::resolve(&tables, &LinkStates::all_up(tables.config())),
             counters: tables.new_counters(),
+            now: None,
+            flow_counters: Arc::new(FlowCounters::new(0)),
             tables,
         }
     }
@@ -119,29 +124,41 @@ impl Router {
         self.adjacencies = Adjacencies::resolve(&self.tables, link_states);
     }
 
+    /// Sets its clock. Only from then on does it record packets in `Upstream`s and count flows.
+    pub fn set_time(&mut self, now: Milliseconds) {
+        self.now = Some(now);
+    }
+
+    /// Sets where it counts flows.
+    pub fn set_flow_counters(&mut self, flow_counters: Arc<FlowCounters>) {
+        self.flow_counters = flow_counters;
+    }
+
     /// Forwards one frame.
     pub fn receive(&self, port: PortIndex, frame: &[u8]) -> Outcome {
-        run(&self.tables, &self.adjacencies, &self.counters, port, frame)
+        self.receive_burst(port, &[frame])
     }
 
     /// Forwards frames that arrive together. Their steps are interleaved.
     pub fn receive_burst(&self, port: PortIndex, frames: &[&[u8]]) -> Outcome {
-        run_burst(self.view(), port, frames)
+        let frames = frames.iter().map(|frame| HeapBuffer::copy_of(frame));
+        self.record(|forwarder| forwarder.receive(port, frames)).0
     }
 
     /// Forwards one frame, and also returns what the control plane gets of it.
     pub fn receive_with_punts(&self, port: PortIndex, frame: &[u8]) -> (Outcome, Vec<Punt>) {
-        record(self.view(), |forwarder| forwarder.receive(port, [HeapBuffer::copy_of(frame)]))
+        self.record(|forwarder| forwarder.receive(port, [HeapBuffer::copy_of(frame)]))
     }
 
     /// Forwards a packet from the control plane.
     pub fn inject(&self, packet: &BierPacket) -> Outcome {
-        record(self.view(), |forwarder| forwarder.inject(HeapBuffer::copy_of(&packet.to_bytes()))).0
+        self.record(|forwarder| forwarder.inject(HeapBuffer::copy_of(&packet.to_bytes()))).0
     }
 
-    fn view(&self) -> View<'_, RefCell<Vec<Step>>> {
-        let Self { tables, adjacencies, counters } = self;
-        View { tables, adjacencies, counters, notes: RefCell::default() }
+    fn record(&self, work: impl FnOnce(&mut Forwarder<Recorder>)) -> (Outcome, Vec<Punt>) {
+        let Self { tables, adjacencies, counters, now, flow_counters } = self;
+        let view = View { tables, adjacencies, counters, notes: RefCell::default() };
+        record(view, now.map(|now| FlowMeter { now, counters: flow_counters }), work)
     }
 
     /// The router's counters so far.
@@ -209,6 +226,7 @@ impl Payload for Rc<HeapBuffer> {
 
 struct Recorder<'a> {
     counters: &'a Counters,
+    flow_meter: Option<FlowMeter<'a>>,
     sent: &'a mut Vec<(PortIndex, Vec<u8>)>,
     punted: &'a mut Vec<(PortIndex, PuntReason, HeapBuffer)>,
     /// Shared payloads stay shared, as they would in a transmit queue.
@@ -293,6 +311,10 @@ impl Io for Recorder<'_> {
         let is_in_flight = !pending.0.is_empty();
         self.record_each(pending, tail.bytes());
         self.in_flight.extend(is_in_flight.then_some(tail));
+    }
+
+    fn flow_meter(&mut self) -> Option<FlowMeter<'_>> {
+        self.flow_meter
     }
 
     fn punt(&mut self, port: PortIndex, reason: PuntReason, frame: HeapBuffer) {

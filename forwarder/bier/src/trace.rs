@@ -2,7 +2,7 @@
 
 use std::net::IpAddr;
 
-use bierd_config::{Encapsulation, IdSet, InterfaceIndex, Mac, NeighborIndex};
+use bierd_config::{Encapsulation, IdSet, InterfaceIndex, Mac, NeighborIndex, SourceGroup};
 use ipnet::IpNet;
 
 use crate::counters::DropReason;
@@ -19,6 +19,8 @@ pub enum Step {
     Received { interface: InterfaceIndex },
     /// It matched the ingress rule with this index in the configuration.
     Imposed { rule: usize },
+    /// These egress routers have joined `flow`, and are added to the rule's receivers.
+    Joined { flow: SourceGroup, bfr_ids: IdSet },
     /// A packet with this header and these bits entered a table.
     Lookup { table: TableKey, header: Header, bits: IdSet },
     /// BIER: this forwarding bitmask met the bitstring. BIER-TE: these positions are ours.
@@ -35,6 +37,9 @@ pub enum Step {
     Delivered,
     /// Its payload is a tunnel's, and is forwarded in turn.
     Decapsulated,
+    /// Hosts have joined `flow`. It is delivered from the BFIR-id `selected`, and this packet is from
+    /// `bfir_id`.
+    Members { flow: SourceGroup, selected: u16, bfir_id: u16 },
     /// Its payload is due on this interface. A `Dropped` follows if it cannot leave.
     Egress { interface: InterfaceIndex },
     /// A unicast packet matched `prefix`, and is due on `interface`: to `gateway`, which a protocol
@@ -89,6 +94,12 @@ pub enum Fault {
     NotAdjacent(IpAddr),
     /// It is the TTL of a unicast IP packet that has run out.
     IpTtl,
+    /// A joined rule takes in local sources only, and this is none.
+    NotLocal(IpAddr),
+    /// The ingress rule has no receivers of its own, and no router has joined the flow.
+    NotJoined,
+    /// It is a PIM Join/Prune, which must not get from the edge into BIER.
+    JoinFromEdge,
 }
 
 impl Fault {

@@ -35,14 +35,21 @@ impl Upstream {
     }
 
     /// The BFIR whose packets are delivered.
+    #[inline(always)]
     pub fn selected(&self) -> u16 {
         self.selected.load(Relaxed)
+    }
+
+    /// Whether this BFIR's packets are delivered.
+    #[inline(always)]
+    pub fn selects(&self, bfir_id: u16) -> bool {
+        bfir_id == self.selected() && bfir_id != 0
     }
 
     /// Records a packet, and says whether it is to be delivered.
     #[inline(always)]
     pub fn admit(&self, packet: Heard) -> bool {
-        let is_selected = packet.bfir_id == self.selected();
+        let is_selected = self.selects(packet.bfir_id);
         if is_selected { &self.delivered } else { &self.standby }.record(packet);
         is_selected
     }

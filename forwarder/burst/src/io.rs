@@ -1,9 +1,12 @@
 //! The forwarder's [`Io`], implemented on a worker's transmit buffers.
 
+use std::sync::Arc;
+
 use bier::counters::DropReason;
 use bier::io::Io;
 use bier::{
-    Counters, DataRoom, PayloadDisposition, PuntReason, TrafficCounter, TxRecord, TxWriter,
+    Counters, DataRoom, FlowMeter, PayloadDisposition, PuntReason, TrafficCounter, TxRecord,
+    TxWriter,
 };
 use bierd_config::PortIndex;
 use dpdk::{Chainer, Packet, TxBuffers};
@@ -35,6 +38,16 @@ impl BurstIo<'_> {
             self.counters.dropped(DropReason::TxFull, 1);
         }
         self.flush_full_bursts();
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn read_flow_meter(&mut self) {
+        let Some((now, counters)) = self.ports.flow_meter() else { return };
+        self.tx.now = Some(now);
+        if !self.tx.flow_counters.as_ref().is_some_and(|held| Arc::ptr_eq(held, counters)) {
+            self.tx.flow_counters = Some(Arc::clone(counters));
+        }
     }
 
     #[inline(always)]
@@ -105,6 +118,14 @@ impl Io for BurstIo<'_> {
             *payload = Some(FramePayload(kept));
         }
         self.flush_full_bursts();
+    }
+
+    #[inline(always)]
+    fn flow_meter(&mut self) -> Option<FlowMeter<'_>> {
+        if self.tx.now.is_none() {
+            self.read_flow_meter();
+        }
+        Some(FlowMeter { now: self.tx.now?, counters: self.tx.flow_counters.as_deref()? })
     }
 
     fn punt(&mut self, port: PortIndex, reason: PuntReason, Frame(frame): Frame) {

@@ -8,8 +8,10 @@ mod frame;
 mod io;
 mod transmit;
 
+use std::sync::Arc;
+
 use bier::counters::DropReason;
-use bier::{Counters, Forwarder, PuntReason, TxRecord, View};
+use bier::{Counters, FlowCounters, Forwarder, Milliseconds, PuntReason, TxRecord, View};
 use bierd_config::PortIndex;
 use dpdk::{Batch, Mbuf, Pool, TxBuffers};
 
@@ -30,6 +32,12 @@ pub trait Queues {
         None
     }
 
+    /// The time, and the counters for this worker's flows. It is asked when a packet first crosses
+    /// the edge after a flush. `None`: flows leave no record.
+    fn flow_meter(&mut self) -> Option<(Milliseconds, &Arc<FlowCounters>)> {
+        None
+    }
+
     /// Queues a frame for the control plane, or gives it back if the queue is full.
     fn punt(&mut self, port: PortIndex, reason: PuntReason, frame: Mbuf) -> Result<(), Mbuf>;
 }
@@ -39,12 +47,21 @@ pub struct TxContext {
     buffers: TxBuffers<TxRecord>,
     /// Dropped mbufs, collected so that they return to the pool in bulk.
     spent: Batch,
+    /// The time, if it has been asked for since the last flush.
+    now: Option<Milliseconds>,
+    /// The counters that came with the latest time.
+    flow_counters: Option<Arc<FlowCounters>>,
 }
 
 impl TxContext {
     /// A context for this many ports, with mbufs from `pool`.
     pub fn new(pool: Pool, ports: usize) -> Self {
-        Self { buffers: TxBuffers::new(pool, ports), spent: Batch::default() }
+        Self {
+            buffers: TxBuffers::new(pool, ports),
+            spent: Batch::default(),
+            now: None,
+            flow_counters: None,
+        }
     }
 
     /// Forwards all the frames of `burst`, which came from `port`. Some copies wait for `flush`.
@@ -77,10 +94,12 @@ impl TxContext {
         packets.for_each(|packet| forwarder.inject(Frame(packet)));
     }
 
-    /// Transmits every buffered frame. Call it before `forward` is given other counters.
+    /// Transmits every buffered frame. Call it before `forward` is given other counters, and
+    /// whenever time may pass.
     pub fn flush(&mut self, counters: &Counters, ports: &mut dyn Queues) {
         self.flush_from(1, counters, ports);
         self.spent.clear();
+        self.now = None;
     }
 
     /// Returns the cached mbufs to the pool.

@@ -74,7 +74,7 @@ pub fn first_generation(
 ) -> Arc<Generation> {
     let facts = facts_of(ports);
     rib.set_ports(&facts);
-    rib.set_isis(control.isis.as_ref());
+    rib.set_control(control);
     Generation::first(rib.tables().clone(), Arc::clone(control), ports, facts, workers)
 }
 

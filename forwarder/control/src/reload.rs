@@ -137,7 +137,7 @@ impl Router {
         let (old, new_ports, facts) =
             (self.generation(), ports.ports.clone(), facts_of(&ports.ports));
         rib.configure(config, &facts);
-        rib.set_isis(control.isis.as_ref());
+        rib.set_control(&control);
         self.attach_ports(ports, rib.tables().config(), &control, &old.ports);
         self.publisher.publish(&rib, &control, &new_ports, facts)?;
         drop(rib);

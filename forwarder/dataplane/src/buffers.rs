@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 use std::ops::RangeInclusive;
 
 use anyhow::{Result, ensure};
-use bierd_config::{Config, ControlConfig, Device, Port, buffer_bytes};
+use bierd_config::{Config, ControlConfig, Device, Port, Role, buffer_bytes};
 use bierd_ports::{Context, DESCRIPTORS};
 use dpdk::{Batch, Pool};
 
@@ -70,17 +70,28 @@ pub fn provide_buffers(
 /// Enough mbufs for every queue, ring and cache to be full at once, so that one blocked port
 /// starves no other.
 fn enough(config: &Config, control: &ControlConfig, workers: u32) -> u32 {
-    let with_isis = control.isis.iter().flat_map(|isis| &isis.interfaces);
-    let with_isis: BTreeSet<_> = with_isis.map(|it| config.interfaces[it.interface].port).collect();
+    let with_isis = control.isis.iter().flat_map(|isis| &isis.interfaces).map(|it| it.interface);
+    let listening = control.igmp.interfaces.iter().chain(&control.mld.interfaces);
+    let reporting = control.reporting_rules.iter().map(|&rule| config.ingress[rule].interface);
+    let with_reports = listening.map(|it| it.interface).chain(reporting);
+    let with_joins = (0..config.interfaces.len())
+        .filter(|&it| config.interfaces[it].role == Role::Core && !control.joined_rules.is_empty());
     let for_port = |port| {
         let (usual, most) = in_queues(port, workers).into_inner();
         host_queues::BUFFERS + most - usual
     };
     least(config, workers)
         + host_queues::INJECT_RING_SIZE
-        + with_isis.len() as u32 * host_queues::ROUTING_BUFFERS
+        + ports_of(config, with_isis) * host_queues::ROUTING_BUFFERS
+        + ports_of(config, with_reports) * host_queues::REPORT_BUFFERS
+        + ports_of(config, with_joins) * host_queues::JOIN_BUFFERS
         + config.links.len() as u32 * host_queues::BUFFERS_FOR_A_LINK
         + config.ports.iter().map(for_port).sum::<u32>()
+}
+
+/// The number of ports that have any of these interfaces.
+fn ports_of(config: &Config, interfaces: impl Iterator<Item = usize>) -> u32 {
+    BTreeSet::from_iter(interfaces.map(|it| config.interfaces[it].port)).len() as u32
 }
 
 /// Enough mbufs for the devices' queues and the workers' rings. The control plane shares the spare
@@ -149,7 +160,7 @@ mod tests {
         use bierd_config::{Isis, IsisInterface, SystemId};
         let (config, mut control) = (four_nics(""), ControlConfig::default());
         let without = enough(&config, &control, 2);
-        assert_eq!(host_queues::BUFFERS, 6 * 128 + 2 * 512);
+        assert_eq!(host_queues::BUFFERS, 7 * 128 + 2 * 512);
         control.isis.insert(Isis::new(SystemId([1; 6]))).interfaces.push(IsisInterface::new(2));
         assert_eq!(enough(&config, &control, 2), without + host_queues::ROUTING_BUFFERS);
     }

@@ -14,10 +14,20 @@ const LENGTH: usize = 128;
 /// The slots in a ring of injected frames or packets.
 pub const INJECT_RING_SIZE: u32 = 512;
 
-/// The most buffers that the queues of a port without links and without IS-IS hold.
-pub const BUFFERS: u32 = punt_buffers(false) + ControlThread::ALL.len() as u32 * INJECT_RING_SIZE;
 /// The further buffers that the queues of a port with IS-IS hold.
-pub const ROUTING_BUFFERS: u32 = punt_buffers(true);
+pub const ROUTING_BUFFERS: u32 = {
+    use PuntReason::*;
+    punt_buffers(&[IsisHello, IsisFlooding, OtherIsisHello, OtherIsisFlooding])
+        + punt_buffers(&[Host, Unresolved, IcmpError, TooBig])
+};
+/// Those of a port that takes reports.
+pub const REPORT_BUFFERS: u32 = punt_buffers(&[PuntReason::Report]);
+/// Those of a port that takes joins.
+pub const JOIN_BUFFERS: u32 = punt_buffers(&[PuntReason::Join]);
+/// The most buffers that the queues of any other port without links hold.
+pub const BUFFERS: u32 = punt_buffers(&PuntReason::ALL)
+    - (ROUTING_BUFFERS + REPORT_BUFFERS + JOIN_BUFFERS)
+    + ControlThread::ALL.len() as u32 * INJECT_RING_SIZE;
 /// The buffers that the queues may hold for each link.
 pub const BUFFERS_FOR_A_LINK: u32 = 5;
 
@@ -94,14 +104,11 @@ impl HostQueues {
     }
 }
 
-/// The frames in the queues that only a port with IS-IS uses, or in the others.
-const fn punt_buffers(of_routing: bool) -> u32 {
-    let (mut frames, mut index) = (0, 0);
-    while index < PuntReason::ALL.len() {
-        if (index >= PuntReason::IsisHello as usize) == of_routing {
-            frames += length(PuntReason::ALL[index], 0);
-        }
-        index += 1;
+/// The frames in the queues of these reasons.
+const fn punt_buffers(mut reasons: &[PuntReason]) -> u32 {
+    let mut frames = 0;
+    while let [reason, rest @ ..] = reasons {
+        (frames, reasons) = (frames + length(*reason, 0), rest);
     }
     frames as u32
 }
@@ -114,6 +121,8 @@ const fn length(reason: PuntReason, links: usize) -> usize {
         // A router sends a new neighbour its whole database, and repeats a lost LSP only after
         // seconds.
         PuntReason::IsisFlooding => 8 * LENGTH,
+        // At 10,000 a second, these last for 100 ms in which the reader does not run.
+        PuntReason::Report | PuntReason::Join => 8 * LENGTH,
         PuntReason::IcmpError | PuntReason::TooBig => LENGTH / 4,
         _ => LENGTH,
     }
@@ -140,6 +149,11 @@ impl PuntQueue {
 
     pub fn is_empty(&self) -> bool {
         self.frames.is_empty()
+    }
+
+    /// The frames that the queue holds now.
+    pub fn waiting(&self) -> usize {
+        self.frames.len()
     }
 
     /// The most frames that the queue holds.

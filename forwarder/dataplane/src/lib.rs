@@ -4,9 +4,11 @@
 #![allow(missing_docs, reason = "only the program uses this crate")]
 
 mod buffers;
+mod edge;
 mod environment;
 mod host_queues;
 mod idle;
+mod interface_policer;
 mod mailbox;
 mod per_port;
 mod port_rx;
@@ -21,6 +23,7 @@ mod worker;
 use std::sync::atomic::Ordering;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::thread::JoinHandle;
+use std::time::Instant;
 
 use anyhow::{Context, Result};
 
@@ -32,7 +35,13 @@ pub use self::ports::{Devices, PortSet, check_port_count, named_devices, open_po
 pub use self::shared::{Counter, Generation, PuntCounts, Shared, Snapshot};
 pub use self::wiring::{PortId, RxCounters, WiredPort};
 pub use self::worker::Worker;
+pub use bier::{CountedFlow, FlowDirection};
 use bierd_machine::cpus;
+
+/// What one flow has carried.
+pub type FlowCount = bier::FlowCount<Instant>;
+/// The flow counters of all workers together.
+pub type FlowCounts = bier::FlowCounts<Instant>;
 
 /// Running workers. On drop they stop and give back their buffers, and the ports are closed.
 pub struct Workers {

@@ -2,16 +2,18 @@
 
 use std::sync::Arc;
 
-use bier::PuntReason;
 use bier::counters::DropReason;
+use bier::{FlowCounters, Milliseconds, PuntReason};
 use bierd_config::PortIndex;
 use bierd_ports::TxQueue;
 use dpdk::{Batch, Mbuf, Ring};
 
+use super::edge::EdgeState;
+use super::interface_policer::InterfacePolicer;
 use super::relay::Relay;
 use super::shared::WorkerState;
 use super::tap::PortTap;
-use super::{ControlThread, WiredPort};
+use super::{ControlThread, Generation};
 
 /// What a worker sends into one port.
 #[derive(Default)]
@@ -53,7 +55,7 @@ impl TxTarget {
 
 /// A worker's transmit side of all ports.
 pub struct TxPorts<'a> {
-    pub ports: &'a [Arc<WiredPort>],
+    pub generation: &'a Generation,
     /// The slot of each port.
     pub slots: &'a [usize],
     /// By slot.
@@ -63,6 +65,15 @@ pub struct TxPorts<'a> {
     pub state: &'a WorkerState,
     /// Why the latest `send` stopped, unless that was for want of room.
     pub refusal: Option<DropReason>,
+    pub edge: &'a mut EdgeState,
+    /// The time, once something in this round has needed it.
+    pub now: Option<Milliseconds>,
+}
+
+impl TxPorts<'_> {
+    fn now(&mut self) -> Milliseconds {
+        *self.now.get_or_insert_with(|| self.edge.clock.read())
+    }
 }
 
 impl bierd_burst::Queues for TxPorts<'_> {
@@ -74,10 +85,22 @@ impl bierd_burst::Queues for TxPorts<'_> {
         self.refusal.take()
     }
 
+    fn flow_meter(&mut self) -> Option<(Milliseconds, &Arc<FlowCounters>)> {
+        Some((self.now(), self.generation.flow_counters.get(self.edge.worker)?))
+    }
+
     fn punt(&mut self, port: PortIndex, reason: PuntReason, frame: Mbuf) -> Result<(), Mbuf> {
-        let queue = self.ports[port].wiring.host_queues.punts(reason);
-        self.punted[ControlThread::of(reason) as usize] |= queue.is_empty();
-        let (outcome, counts) = (queue.push(frame), &self.state.punts[reason as usize]);
+        let queue = self.generation.ports[port].wiring.host_queues.punts(reason);
+        let is_admitted = !InterfacePolicer::polices(reason)
+            || self.generation.tables.interface_of(port, frame.bytes()).is_ok_and(
+                |(interface, _)| {
+                    let now = self.now();
+                    self.edge.policer.admits((interface, reason), frame.bytes().len(), queue, now)
+                },
+            );
+        self.punted[ControlThread::of(reason) as usize] |= is_admitted && queue.is_empty();
+        let outcome = if is_admitted { queue.push(frame) } else { Err(frame) };
+        let counts = &self.state.punts[reason as usize];
         if outcome.is_ok() { &counts.accepted } else { &counts.policed }.add(1);
         outcome
     }

@@ -1,13 +1,15 @@
 //! What the workers and the control threads both see.
 
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
-use std::sync::{Arc, OnceLock};
+use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 use std::thread::Thread;
 use std::time::{Duration, Instant};
 
 use anyhow::Result;
 use arc_swap::ArcSwap;
-use bier::{Adjacencies, BfirIdError, Counters, PortFacts, PuntReason, Tables};
+use bier::{
+    Adjacencies, BfirIdError, Counters, FlowCounters, FlowTotals, PortFacts, PuntReason, Tables,
+};
 use bierd_burst::TxContext;
 use bierd_config::{ControlConfig, Idle, Mac, PortIndex};
 use bierd_ports::Context;
@@ -17,7 +19,7 @@ use dpdk::{Eal, Ring};
 use super::host_queues::INJECT_RING_SIZE;
 use super::mailbox::{Handover, Mailbox};
 use super::tap::Tap;
-use super::{ControlThread, PortId, WiredPort};
+use super::{ControlThread, FlowCount, FlowCounts, PortId, WiredPort};
 
 /// One version of the tables, with the ports and the counters that go with it.
 pub struct Generation {
@@ -32,6 +34,10 @@ pub struct Generation {
     pub facts: Vec<PortFacts>,
     /// One set for each control thread, and then one for each worker.
     pub counters: Arc<[Counters]>,
+    /// One table for each worker. They are replaced only when their size changes.
+    pub(crate) flow_counters: Arc<[Arc<FlowCounters>]>,
+    /// The same for all generations.
+    flow_totals: Arc<Mutex<FlowTotals>>,
     pub idle: Idle,
 }
 
@@ -43,8 +49,11 @@ impl Generation {
         facts: Vec<PortFacts>,
         workers: usize,
     ) -> Arc<Self> {
+        let mut flow_totals = FlowTotals::default();
+        let flow_counters = flow_totals.renew(workers, control.counted_flows).into();
         Self::new(
             counters_for(&tables, workers + ControlThread::ALL.len()),
+            (flow_counters, Arc::new(flow_totals.into())),
             tables,
             control,
             ports,
@@ -65,11 +74,25 @@ impl Generation {
         } else {
             counters_for(&tables, self.counters.len())
         };
-        Self::new(counters, tables, control, ports, facts)
+        let flow_counters = if control.counted_flows == self.control.counted_flows {
+            Arc::clone(&self.flow_counters)
+        } else {
+            let mut totals = self.flow_totals.lock().unwrap_or_else(PoisonError::into_inner);
+            totals.renew(self.flow_counters.len(), control.counted_flows).into()
+        };
+        Self::new(
+            counters,
+            (flow_counters, Arc::clone(&self.flow_totals)),
+            tables,
+            control,
+            ports,
+            facts,
+        )
     }
 
     fn new(
         counters: Arc<[Counters]>,
+        (flow_counters, flow_totals): (Arc<[Arc<FlowCounters>]>, Arc<Mutex<FlowTotals>>),
         tables: Tables,
         control: Arc<ControlConfig>,
         ports: &[Arc<WiredPort>],
@@ -77,7 +100,17 @@ impl Generation {
     ) -> Arc<Self> {
         let idle = tables.config().dataplane.idle;
         let slots = ports.iter().map(|port| port.wiring.slot).collect();
-        Arc::new(Self { tables, control, ports: ports.into(), slots, facts, counters, idle })
+        Arc::new(Self {
+            tables,
+            control,
+            ports: ports.into(),
+            slots,
+            facts,
+            counters,
+            flow_counters,
+            flow_totals,
+            idle,
+        })
     }
 
     /// Whether at most learned routes and flows differ between the two.
@@ -120,6 +153,8 @@ pub struct Snapshot {
 }
 
 pub struct Shared {
+    /// When the workers' clock read 0.
+    pub epoch: Instant,
     pub snapshot: Arc<ArcSwap<Snapshot>>,
     pub workers: Vec<CachePadded<WorkerState>>,
     /// By `ControlThread`.
@@ -136,6 +171,7 @@ impl Shared {
 
     pub fn new(eal: Eal, snapshot: Snapshot, workers: usize) -> Result<Arc<Self>> {
         Ok(Arc::new(Self {
+            epoch: Instant::now(),
             snapshot: Arc::new(ArcSwap::from_pointee(snapshot)),
             workers: (0..workers).map(|_| CachePadded::default()).collect(),
             control: Default::default(),
@@ -159,6 +195,19 @@ impl Shared {
                 policed: counts().map(|it| it.policed.get()).sum(),
             }
         })
+    }
+
+    /// What each flow has carried, on all workers together.
+    pub fn flow_counters(&self) -> FlowCounts {
+        let totals = Arc::clone(&self.snapshot.load().generation.flow_totals);
+        let mut totals = totals.lock().unwrap_or_else(PoisonError::into_inner);
+        let bier::FlowCounts { flows, uncounted } = totals.read();
+        let flows =
+            flows.iter().map(|(&flow, &bier::FlowCount { packets, bytes, last_packet })| {
+                let last_packet = self.epoch + Duration::from_millis(last_packet);
+                (flow, FlowCount { packets, bytes, last_packet })
+            });
+        FlowCounts { flows: flows.collect(), uncounted: *uncounted }
     }
 
     /// Lets the workers receive.

@@ -6,12 +6,14 @@ use std::sync::atomic::Ordering;
 use std::time::{Duration, Instant};
 
 use arc_swap::{ArcSwap, Cache};
-use bier::View;
+use bier::{Milliseconds, View};
 use bierd_burst::TxContext;
 use bierd_ports::Queues;
 use dpdk::{Batch, Pool, RxQueue};
 
+use super::edge::{Clock, EdgeState};
 use super::idle::Pacer;
+use super::interface_policer::InterfacePolicer;
 use super::mailbox::Handover;
 use super::port_rx::PortRx;
 use super::port_tx::{PortTx, TxPorts};
@@ -40,6 +42,7 @@ pub struct Worker {
     punted: [bool; ControlThread::ALL.len()],
     tx_context: TxContext,
     burst: Batch,
+    edge: EdgeState,
 }
 
 impl Worker {
@@ -56,7 +59,17 @@ impl Worker {
             punted: Default::default(),
             tx_context: TxContext::new(pool, shared.snapshot.load().generation.ports.len()),
             burst: Batch::default(),
+            edge: EdgeState {
+                worker: index,
+                clock: Clock::Running(shared.epoch),
+                policer: InterfacePolicer::new(),
+            },
         }
+    }
+
+    /// Sets the time since [`Shared::epoch`]. From then on, the worker never reads the real clock.
+    pub fn set_clock(&mut self, now: Milliseconds) {
+        self.edge.clock = Clock::Stepped(now);
     }
 
     /// Gives a port's queues to the only worker, which has no thread.
@@ -113,12 +126,14 @@ impl Worker {
         let view = View { tables, adjacencies, counters, notes: () };
         let (ports, slots) = (&snapshot.generation.ports, &snapshot.generation.slots);
         let mut tx_targets = TxPorts {
-            ports,
+            generation: &snapshot.generation,
             slots,
             tx_ports: &mut self.tx_ports,
             punted: &mut self.punted,
             state,
             refusal: None,
+            edge: &mut self.edge,
+            now: None,
         };
         for (index, (port, &slot)) in ports.iter().zip(slots).enumerate() {
             let (PortRx { sources, reader }, mut is_emptied) = (&mut self.rx_ports[slot], true);
@@ -189,12 +204,14 @@ impl Worker {
         let counters = generation.worker_counters(self.index);
         let view = View { tables: &generation.tables, adjacencies, counters, notes: () };
         let mut tx_targets = TxPorts {
-            ports: &generation.ports,
+            generation,
             slots: &generation.slots,
             tx_ports: &mut self.tx_ports,
             punted: &mut self.punted,
             state: &self.shared.workers[self.index],
             refusal: None,
+            edge: &mut self.edge,
+            now: None,
         };
         if count > 0 {
             self.tx_context.inject(&view, &mut self.burst, &mut tx_targets);

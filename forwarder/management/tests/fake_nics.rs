@@ -8,10 +8,10 @@ use std::time::{Duration, Instant};
 use bier::wire::checksum;
 use bier::{BfrNbr, OperState};
 use bierd_config::yang::Candidate;
-use bierd_config::{Bsl, Encapsulation, Mac, Source};
+use bierd_config::{Bsl, Encapsulation, Mac, Source, SourceGroup};
 use bierd_ports::Context;
 use bierd_ports::fake::{FakeNic, Model};
-use bierd_rib::{Change, IngressFlow, IngressId, Link, Paths, Protocol, RouteId};
+use bierd_rib::{Change, JoinId, Link, Paths, Protocol, RouteId};
 use dpdk::Event;
 use serde_json::{Value, json};
 
@@ -48,6 +48,8 @@ impl Rig {
             );
         }
         text += "[[interface]]\nname = 'lan'\nparent = 'p0'\nvlan = 7\nrole = 'edge'\n\
+                 [[overlay.ingress]]\ninterface = 'lan'\ngroup = '232.1.0.0/16'\n\
+                 source = '203.0.113.0/24'\nsub-domain-id = 0\njoined = true\n\
                  [[bier.sub-domain]]\nsub-domain-id = 0\naddress-family = 'ipv4'\nbsl = 64\nbfr-id = 9\n\
                  encapsulation = [{ bsl = 64, in-bift-id.in-bift-id-base = 16 }]\n\
                  route = [{ bfr-nbr = '192.0.2.1', bfr-ids = 1, out-bift-id-base = 16 },\n\
@@ -195,14 +197,9 @@ fn taps_follow_learned_neighbours_routes_and_flows() {
     checksum::seal_ipv4(&mut ip);
     let frame =
         [&[1, 0, 0x5e, 1, 1, 1], &[2; 6], &[0x81, 0, 0, 7, 8, 0], &ip[..], &[0; 26]].concat();
-    let id = IngressId {
-        group: "232.1.0.0/16".parse().unwrap(),
-        source: "203.0.113.0/24".parse().ok(),
-        interface: "lan".into(),
-    };
-    let bfr_ids = "3".parse().unwrap();
-    let flow = IngressFlow { sub_domain: 0, bfr_ids, ttl: 64, upstream_label: None };
-    rig.router.learn(Protocol::Overlay, vec![Change::Ingress(id, Some(flow))]).unwrap();
+    let flow = SourceGroup { group: [232, 1, 1, 1].into(), source: Some([203, 0, 113, 9].into()) };
+    let joins = Change::Joins(JoinId { sub_domain: 0, flow }, "3".parse().unwrap());
+    rig.router.learn(Protocol::Overlay, vec![joins]).unwrap();
 
     for (address, port, bift_id) in [("192.0.2.71", EAST, 710), ("192.0.2.72", SOUTH, 720)] {
         let nbr = BfrNbr {
@@ -226,8 +223,10 @@ fn taps_follow_learned_neighbours_routes_and_flows() {
         assert_eq!(rig.heard(&mut leaving), [bift_id]);
         let [steps] = &rig.heard(&mut entering)[..] else { panic!("one frame entered") };
         let flow = ["rule", "group", "source"].map(|field| &steps[0][field]);
-        assert_eq!(json!(flow), json!([null, "232.1.0.0/16", "203.0.113.0/24"]));
-        let copy = ["neighbor", "interfaces", "bift_id"].map(|field| &steps[3][field]);
+        assert_eq!(json!(flow), json!([1, "232.1.0.0/16", "203.0.113.0/24"]));
+        let joined = ["step", "group", "source"].map(|field| &steps[1][field]);
+        assert_eq!(json!(joined), json!(["joined", "232.1.1.1", "203.0.113.9"]));
+        let copy = ["neighbor", "interfaces", "bift_id"].map(|field| &steps[4][field]);
         assert_eq!(json!(copy), json!([address, [format!("p{port}")], bift_id]));
         rig.router.learn(Protocol::Igp, vec![Change::Neighbor(nbr.address, None)]).unwrap();
     }

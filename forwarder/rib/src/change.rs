@@ -5,8 +5,8 @@
 use std::net::{IpAddr, Ipv6Addr};
 use std::sync::Arc;
 
-use bier::{BfrNbr, Host, NextHop};
-use bierd_config::{Bfd, Bsl, IdSet, Mac};
+use bier::{BfrNbr, Host, JoinId, Members, NextHop};
+use bierd_config::{Bfd, Bsl, IdSet, Mac, SourceGroup};
 use ipnet::IpNet;
 
 /// Where an entry comes from. Of two origins, the lesser is preferred.
@@ -38,11 +38,12 @@ pub enum Change {
     Route(RouteId, Option<Paths>),
     /// Whether another router has our BFR-id in this sub-domain. We then only transit there.
     DuplicateBfrId(u8, bool),
-    /// A flow that enters the domain here. It gets the preferred origin's header, and goes to the
-    /// receivers of all origins that name the same sub-domain.
-    Ingress(IngressId, Option<IngressFlow>),
-    /// A flow that leaves the domain here, for as long as any origin wants it.
-    Egress(EgressId, bool),
+    /// The egress routers that want a flow from us. It goes to them if the file's rule for a packet
+    /// is joined, and is in their sub-domain. An empty set withdraws the entry.
+    Joins(JoinId, IdSet),
+    /// Where a flow that hosts have joined leaves the domain, beside the file's egress rules. It
+    /// never leaves by an interface to which its source is local.
+    Members(SourceGroup, Option<Members>),
     /// The equal-cost next hops to a unicast prefix. A subnet of our own wins over them.
     Unicast(IpNet, Option<Arc<[NextHop]>>),
     /// A host on one of our subnets.
@@ -91,46 +92,4 @@ pub struct Paths {
     pub primaries: Vec<BfrNbr>,
     /// The paths that serve it when all primaries are down.
     pub backups: Vec<BfrNbr>,
-}
-
-/// The packets that an ingress flow matches. The longest group prefix wins, then the longest source
-/// prefix.
-#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub struct IngressId {
-    /// Their groups.
-    pub group: IpNet,
-    /// Their sources. `None`: any.
-    pub source: Option<IpNet>,
-    /// The name of the edge interface that they arrive on.
-    pub interface: Arc<str>,
-}
-
-/// What an ingress flow's packets get.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub struct IngressFlow {
-    /// The sub-domain that carries them.
-    pub sub_domain: u8,
-    /// The receivers.
-    pub bfr_ids: IdSet,
-    /// The BIER TTL on the wire.
-    pub ttl: u8,
-    /// The label in front of the IP packet, which makes it Proto 2.
-    pub upstream_label: Option<u32>,
-}
-
-/// The delivered packets that leave by an interface. A filter that is `None` passes everything.
-#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub struct EgressId {
-    /// Only these groups.
-    pub group: Option<IpNet>,
-    /// Only these sources.
-    pub source: Option<IpNet>,
-    /// The name of the interface.
-    pub interface: Arc<str>,
-    /// Only from this sub-domain.
-    pub sub_domain: Option<u8>,
-    /// Only from this ingress router.
-    pub bfir_id: Option<u16>,
-    /// Only Proto 2 with this label. `None`: anything but Proto 2.
-    pub upstream_label: Option<u32>,
 }

@@ -85,6 +85,11 @@ impl<Id: Clone + Ord, Value: PartialEq> Entries<Id, Value> {
         self.changed.extend(marked.map(|((id, _), _)| id.clone()));
     }
 
+    /// Counts these ids as changed.
+    pub fn mark_ids(&mut self, ids: impl Iterator<Item = Id>) {
+        self.changed.extend(ids);
+    }
+
     pub fn has_changes(&self) -> bool {
         !self.changed.is_empty()
     }

@@ -1,98 +1,81 @@
-//! The flows that enter and leave the domain here.
+//! The flows that enter and leave the domain here: the file's rules, and what has been joined.
 
-use std::collections::{BTreeSet, HashMap};
-use std::sync::Arc;
+use std::collections::BTreeMap;
 
-use bier::{Compiler, IngressAction, IngressMatch};
-use bierd_config::{Config, EgressRule, IngressRule, InterfaceIndex, Receivers};
+use bier::{Compiler, IngressAction, IngressMatch, JoinId, Members, Sources};
+use bierd_config::{Config, ControlConfig, EgressRule, IdSet, InterfaceIndex, SourceGroup};
+use ipnet::IpNet;
 
 use crate::entries::Entries;
-use crate::routes::union;
-use crate::{EgressId, IngressFlow, IngressId, Origin};
 
 #[derive(Default)]
 pub struct Flows {
-    pub ingress: Entries<IngressId, IngressAction>,
-    pub egress: Entries<EgressId, ()>,
-    /// The egress flows that the tables have.
-    installed: BTreeSet<EgressId>,
-    interfaces: HashMap<Arc<str>, InterfaceIndex>,
+    pub ingress: Entries<IngressMatch, IngressAction>,
+    /// The ingress rules that are joined.
+    joined: BTreeMap<IngressMatch, Sources>,
+    egress: Entries<EgressId, ()>,
+    pub joins: Entries<JoinId, IdSet>,
+    pub members: Entries<SourceGroup, Members>,
 }
 
+/// The fields of an [`EgressRule`], which has no order.
+type EgressId =
+    (InterfaceIndex, Option<IpNet>, Option<IpNet>, Option<u8>, Option<u16>, Option<u32>);
+
 impl Flows {
-    pub fn load(&mut self, config: &Config) {
-        let names: Vec<Arc<str>> = config.interfaces.iter().map(|it| (*it.name).into()).collect();
-        let ingress = |(rule, index): (&IngressRule, u32)| {
-            let (IngressMatch { interface, group, source }, action) =
-                IngressAction::of(rule, index);
-            (IngressId { group, source, interface: Arc::clone(&names[interface]) }, action)
-        };
+    pub fn load(&mut self, config: &Config, compiler: &mut Compiler) {
         let egress = |rule: &EgressRule| {
             let &EgressRule { interface, group, source, sub_domain, bfir_id, upstream_label } =
                 rule;
-            let interface = Arc::clone(&names[interface]);
-            (EgressId { group, source, interface, sub_domain, bfir_id, upstream_label }, ())
+            ((interface, group, source, sub_domain, bfir_id, upstream_label), ())
         };
-        self.ingress.load(config.ingress.iter().zip(0..).map(ingress));
+        self.ingress.load(config.ingress.iter().zip(0..).map(|(it, at)| IngressAction::of(it, at)));
         self.egress.load(config.egress.iter().map(egress));
-        self.interfaces = names.into_iter().zip(0..).collect();
+        if compiler.set_local_sources(&config.local_sources()) {
+            self.members.mark(|_| true);
+        }
     }
 
-    pub fn set_ingress(&mut self, id: IngressId, origin: Origin, flow: Option<IngressFlow>) {
-        let action = |IngressFlow { sub_domain, bfr_ids, ttl, upstream_label }| IngressAction {
-            rule: None,
-            sub_domain,
-            receivers: Receivers::Bier(bfr_ids),
-            ttl,
-            upstream_label,
-        };
-        self.ingress.set(id, origin, flow.map(action));
+    pub fn set_control(&mut self, config: &Config, control: &ControlConfig) {
+        let listening = [&control.igmp, &control.mld].map(|protocol| {
+            let mut interfaces = Vec::from_iter(protocol.interfaces.iter().map(|it| it.interface));
+            interfaces.sort_unstable();
+            interfaces
+        });
+        let joined = control.joined_rules.iter().filter_map(|&index| {
+            let (packets, _) = IngressAction::of(config.ingress.get(index)?, 0);
+            let of_family = &listening[usize::from(packets.group.addr().is_ipv6())];
+            // A source that the rule names is local.
+            let is_checked =
+                packets.source.is_none() && of_family.binary_search(&packets.interface).is_ok();
+            Some((packets, if is_checked { Sources::Local } else { Sources::Any }))
+        });
+        let old = std::mem::replace(&mut self.joined, joined.collect());
+        let differs = |packets: &&IngressMatch| old.get(packets) != self.joined.get(packets);
+        self.ingress.mark_ids(old.keys().chain(self.joined.keys()).filter(differs).copied());
     }
 
-    pub fn set_egress(&mut self, id: EgressId, origin: Origin, is_wanted: bool) {
-        self.egress.set(id, origin, is_wanted.then_some(()));
-    }
-
-    /// Counts all flows as changed, for a compiler that has started over.
-    pub fn mark_all(&mut self) {
-        self.ingress.mark(|_| true);
-        self.egress.mark(|()| true);
-        self.installed.clear();
+    /// Follows a compiler that has started over. The rules name interfaces by position, so they go.
+    pub fn start_over(&mut self) {
+        (self.ingress, self.joined, self.egress) = Default::default();
+        self.joins.mark(|_| true);
+        self.members.mark(|_| true);
     }
 
     pub fn compile(&mut self, compiler: &mut Compiler) {
-        let config = Arc::clone(compiler.tables().shared_config());
-        compiler.update_ingress(self.ingress.take_changed().into_iter().filter_map(|id| {
-            let (interface, action) =
-                (*self.interfaces.get(&id.interface)?, self.select(&id, &config));
-            Some((IngressMatch { interface, group: id.group, source: id.source }, action))
+        compiler.update_ingress(self.ingress.take_changed().into_iter().map(|packets| {
+            let mut action = self.ingress.preferred(&packets).cloned();
+            action.iter_mut().for_each(|it| it.joined = self.joined.get(&packets).copied());
+            (packets, action)
         }));
-        compiler.update_egress(self.egress.take_changed().into_iter().filter_map(|id| {
-            let EgressId { group, source, sub_domain, bfir_id, upstream_label, .. } = id;
-            let interface = *self.interfaces.get(&id.interface)?;
+        compiler.update_egress(self.egress.take_changed().into_iter().map(|id| {
+            let (interface, group, source, sub_domain, bfir_id, upstream_label) = id;
             let rule = EgressRule { interface, group, source, sub_domain, bfir_id, upstream_label };
-            let is_wanted = self.egress.candidates(&id).next().is_some();
-            let differs =
-                if is_wanted { self.installed.insert(id) } else { self.installed.remove(&id) };
-            differs.then_some((rule, is_wanted))
+            (rule, self.egress.preferred(&id).is_some())
         }));
-    }
-
-    /// The preferred origin's action, with the BFR-ids that the others want in its sub-domain.
-    fn select(&self, id: &IngressId, config: &Config) -> Option<IngressAction> {
-        let can_send = |action: &&IngressAction| {
-            let sub_domain = config.sub_domain(action.sub_domain);
-            action.rule.is_some() || sub_domain.is_some_and(|it| it.bfr_id.and(it.bsl).is_some())
-        };
-        let mut actions = self.ingress.candidates(id).map(|(_, action)| action).filter(can_send);
-        let mut best = actions.next()?.clone();
-        for other in actions.filter(|other| other.sub_domain == best.sub_domain) {
-            if let (Receivers::Bier(ids), Receivers::Bier(more)) =
-                (&mut best.receivers, &other.receivers)
-            {
-                *ids = union([&*ids, more]);
-            }
-        }
-        Some(best)
+        let changed = self.joins.take_changed().into_iter();
+        compiler.update_joins(changed.map(|id| (id, self.joins.preferred(&id))));
+        let changed = self.members.take_changed().into_iter();
+        compiler.update_members(changed.map(|flow| (flow, self.members.preferred(&flow))));
     }
 }

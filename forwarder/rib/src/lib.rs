@@ -8,6 +8,7 @@
 mod change;
 mod entries;
 mod flows;
+mod listening;
 mod neighbors;
 mod routes;
 mod unicast;
@@ -16,17 +17,15 @@ mod validate;
 use std::sync::Arc;
 
 use bier::{Compiler, PortFacts, Tables, UnicastRoute};
-pub use bier::{Host, NextHop};
-use bierd_config::{Config, Isis, SubDomain};
+pub use bier::{Host, JoinId, Members, NextHop};
+use bierd_config::{Config, ControlConfig, SubDomain};
 
-pub use self::change::{
-    Change, EgressId, IngressFlow, IngressId, Link, Origin, Paths, Protocol, RouteId,
-};
+pub use self::change::{Change, Link, Origin, Paths, Protocol, RouteId};
 use self::flows::Flows;
 use self::neighbors::Neighbors;
 use self::routes::Routes;
 use self::unicast::Unicast;
-pub use self::validate::{Error, MAX_HOSTS, MAX_PATHS, MAX_PREFIXES};
+pub use self::validate::{Error, MAX_HOSTS, MAX_JOINED_FLOWS, MAX_PATHS, MAX_PREFIXES};
 
 /// Everything that the router has been told, and the tables that follow from it.
 pub struct Rib {
@@ -64,6 +63,7 @@ impl Rib {
     ///
     /// If only routes and flows differ, only those are compiled. The other parts of a
     /// configuration are referred to by position, so a change there compiles everything.
+    /// [`set_control`](Self::set_control) must follow, before the tables are used.
     pub fn configure(&mut self, config: Config, ports: &[PortFacts]) {
         let old = std::mem::replace(&mut self.file, Arc::new(config));
         if has_same_network(&old, &self.file) {
@@ -71,16 +71,24 @@ impl Rib {
         } else {
             self.compiler.start_over(Arc::clone(&self.file), ports);
             self.routes.mark_all();
-            self.flows.mark_all();
+            self.flows.start_over();
             self.unicast.mark_all();
         }
         self.load_file();
     }
 
-    /// Sets which interfaces take IS-IS PDUs and route unicast. `isis` is of the latest file.
-    pub fn set_isis(&mut self, isis: Option<&Isis>) {
-        self.unicast.set_isis(&self.file, isis);
+    /// Sets which rules are joined, which interfaces route unicast, and which protocols each takes.
+    /// `control` is of the latest file.
+    pub fn set_control(&mut self, control: &ControlConfig) {
+        self.flows.set_control(&self.file, control);
+        self.unicast.set_control(&self.file, control);
         self.compile_changes();
+    }
+
+    /// For a router that does not report its solicited-node groups: from the next
+    /// [`set_control`](Self::set_control) on, MLD queries are punted only where MLD is configured.
+    pub fn ignore_solicited_node_queries(&mut self) {
+        self.unicast.ignores_solicited_nodes = true;
     }
 
     /// Follows ports whose address, MTU or offloads have changed.
@@ -104,8 +112,10 @@ impl Rib {
                     self.compiler.set_duplicate_bfr_id(sub_domain, is_duplicate);
                     self.flows.ingress.mark(|flow| flow.sub_domain == sub_domain);
                 }
-                Change::Ingress(id, flow) => self.flows.set_ingress(id, origin, flow),
-                Change::Egress(id, is_wanted) => self.flows.set_egress(id, origin, is_wanted),
+                Change::Joins(id, bfr_ids) => {
+                    self.flows.joins.set(id, origin, Some(bfr_ids).filter(|it| !it.is_empty()));
+                }
+                Change::Members(flow, members) => self.flows.members.set(flow, origin, members),
                 Change::Unicast(prefix, hops) => {
                     self.unicast.routes.set(prefix.trunc(), origin, hops.map(UnicastRoute::Via));
                 }
@@ -128,7 +138,7 @@ impl Rib {
     fn load_file(&mut self) {
         self.neighbors.load(&self.file, &mut self.compiler);
         self.routes.load(&self.file);
-        self.flows.load(&self.file);
+        self.flows.load(&self.file, &mut self.compiler);
         self.compile_changes();
     }
 

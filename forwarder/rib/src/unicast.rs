@@ -5,10 +5,11 @@ use std::net::IpAddr;
 use std::sync::Arc;
 
 use bier::{Compiler, Host, Routing, UnicastRoute};
-use bierd_config::{Config, Isis, Role};
+use bierd_config::{Config, ControlConfig, Isis, Role};
 use ipnet::IpNet;
 
 use crate::entries::Entries;
+use crate::listening;
 
 #[derive(Default)]
 pub struct Unicast {
@@ -18,12 +19,19 @@ pub struct Unicast {
     /// The interfaces that IS-IS lists, and whether each is passive.
     listed: HashMap<Arc<str>, bool>,
     carries_unicast: bool,
+    /// See [`listening::by_interface`].
+    listening: HashMap<Arc<str>, Routing>,
+    pub ignores_solicited_nodes: bool,
     down: HashSet<Arc<str>>,
     interfaces_changed: bool,
 }
 
 impl Unicast {
-    pub fn set_isis(&mut self, config: &Config, isis: Option<&Isis>) {
+    pub fn set_control(&mut self, config: &Config, control: &ControlConfig) {
+        let names = config.interfaces.iter().map(|it| (*it.name).into());
+        let listening = listening::by_interface(config, control, !self.ignores_solicited_nodes);
+        self.listening = names.zip(listening).collect();
+        let isis = control.isis.as_ref();
         let interfaces = isis.iter().flat_map(|isis| &isis.interfaces);
         self.listed = interfaces
             .filter_map(|it| {
@@ -59,7 +67,7 @@ impl Unicast {
     }
 
     fn routing(&self, interface: &bierd_config::Interface) -> Routing {
-        let mut routing = Routing::default();
+        let mut routing = self.listening.get(&*interface.name).copied().unwrap_or_default();
         if let Some(&is_passive) = self.listed.get(&*interface.name) {
             routing.isis = !is_passive && interface.role == Role::Core;
             routing.unicast = self.carries_unicast;

@@ -5,8 +5,7 @@ use std::net::IpAddr;
 use std::ops::RangeInclusive;
 
 use bier::BfrNbr;
-use bierd_config::{Bsl, Encapsulation, limits};
-use ipnet::IpNet;
+use bierd_config::{Bsl, Encapsulation, SourceGroup, limits};
 
 use crate::entries::Entries;
 use crate::{Change, Link, Origin, Paths, Rib, RouteId};
@@ -17,6 +16,8 @@ pub const MAX_PATHS: usize = 64;
 pub const MAX_PREFIXES: usize = 500_000;
 /// The most hosts on our subnets.
 pub const MAX_HOSTS: usize = 65_536;
+/// The most flows that routers have joined here, and the most that hosts have.
+pub const MAX_JOINED_FLOWS: usize = 262_144;
 
 const LABELS: RangeInclusive<u32> = 16..=0xf_ffff;
 const NON_MPLS_BIFT_IDS: RangeInclusive<u32> = 1..=0xf_ffff;
@@ -32,12 +33,10 @@ pub enum Error {
     ReceiverZero,
     #[error("{0} is not a valid label or BIFT-id")]
     BiftId(u32),
-    #[error("a flow's TTL cannot be 0")]
-    TtlZero,
-    #[error("{0} is not a multicast group or prefix without host bits")]
-    Group(IpNet),
-    #[error("{0} is not a unicast address or prefix without host bits in the group's family")]
-    Source(IpNet),
+    #[error("{0} is not a multicast group")]
+    Group(IpAddr),
+    #[error("{0} is not a unicast address in the group's family")]
+    Source(IpAddr),
     #[error(
         "the links to {0} need distinct interfaces, unicast MAC addresses and BFD timers above 0"
     )]
@@ -48,7 +47,7 @@ pub enum Error {
 
 impl Rib {
     pub(crate) fn validate(&self, origin: Origin, changes: &[Change]) -> Result<(), Error> {
-        let (mut neighbors, mut ingress, mut egress) = (Vec::new(), Vec::new(), Vec::new());
+        let (mut neighbors, mut joins, mut members) = (Vec::new(), Vec::new(), Vec::new());
         let (mut prefixes, mut hosts) = (Vec::new(), Vec::new());
         for change in changes {
             match change {
@@ -57,19 +56,14 @@ impl Rib {
                     neighbors.push((*address, links.is_some()));
                 }
                 Change::Route(id, paths) => check_route(*id, paths.as_ref())?,
-                Change::Ingress(id, flow) => {
-                    check_flow(Some(id.group), id.source)?;
-                    if let Some(flow) = flow {
-                        require(flow.ttl > 0, Error::TtlZero)?;
-                        require(!flow.bfr_ids.contains(0), Error::ReceiverZero)?;
-                        check_label(flow.upstream_label)?;
-                    }
-                    ingress.push((id.clone(), flow.is_some()));
+                Change::Joins(id, bfr_ids) => {
+                    check_flow(id.flow)?;
+                    require(!bfr_ids.contains(0), Error::ReceiverZero)?;
+                    joins.push((*id, !bfr_ids.is_empty()));
                 }
-                Change::Egress(id, is_wanted) => {
-                    check_flow(id.group, id.source)?;
-                    check_label(id.upstream_label)?;
-                    egress.push((id.clone(), *is_wanted));
+                Change::Members(flow, wanted) => {
+                    check_flow(*flow)?;
+                    members.push((*flow, wanted.is_some()));
                 }
                 Change::Unicast(prefix, hops) => {
                     let count = hops.as_ref().map_or(0, |hops| hops.len());
@@ -88,14 +82,8 @@ impl Rib {
             limits::NEIGHBORS,
             "learned neighbours",
         )?;
-        check_room(
-            &flows.ingress,
-            origin,
-            &ingress,
-            limits::INGRESS_RULES,
-            "learned ingress flows",
-        )?;
-        check_room(&flows.egress, origin, &egress, limits::EGRESS_RULES, "learned egress flows")?;
+        check_room(&flows.joins, origin, &joins, MAX_JOINED_FLOWS, "flows that routers joined")?;
+        check_room(&flows.members, origin, &members, MAX_JOINED_FLOWS, "flows that hosts joined")?;
         check_room(&unicast.routes, origin, &prefixes, MAX_PREFIXES, "unicast prefixes")?;
         check_room(&unicast.hosts, origin, &hosts, MAX_HOSTS, "hosts")
     }
@@ -140,20 +128,14 @@ fn check_route(id: RouteId, paths: Option<&Paths>) -> Result<(), Error> {
     })
 }
 
-/// Only one spelling of a prefix passes, so that one flow cannot have two ids.
-fn check_flow(group: Option<IpNet>, source: Option<IpNet>) -> Result<(), Error> {
-    if let Some(group) = group {
-        require(group == group.trunc() && group.addr().is_multicast(), Error::Group(group))?;
-    }
+fn check_flow(SourceGroup { group, source }: SourceGroup) -> Result<(), Error> {
+    require(group.is_multicast(), Error::Group(group))?;
     source.map_or(Ok(()), |source| {
-        let is_canonical = source == source.trunc() && source.prefix_len() > 0;
-        let fits = group.is_none_or(|group| group.addr().is_ipv4() == source.addr().is_ipv4());
-        require(is_canonical && fits && !source.addr().is_multicast(), Error::Source(source))
+        require(
+            source.is_ipv4() == group.is_ipv4() && !source.is_multicast(),
+            Error::Source(source),
+        )
     })
-}
-
-fn check_label(label: Option<u32>) -> Result<(), Error> {
-    label.map_or(Ok(()), |label| require(LABELS.contains(&label), Error::BiftId(label)))
 }
 
 fn check_limit(count: usize, limit: usize, what: &'static str) -> Result<(), Error> {

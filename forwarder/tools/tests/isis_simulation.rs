@@ -92,7 +92,9 @@ struct Routing {
 impl Routing {
     fn new(sim::Router { config, isis, .. }: &sim::Router) -> Self {
         let mut rib = Rib::from(config.clone());
-        rib.set_isis(Some(isis));
+        let mut control = bierd_config::ControlConfig::default();
+        control.isis = Some(isis.clone());
+        rib.set_control(&control);
         let link_state = LinkState::new(Settings::of_isis(isis, config));
         Self { link_state, back_off: BackOff::new(isis.spf_delay), rib, nodes: vec![], changes: 0 }
     }

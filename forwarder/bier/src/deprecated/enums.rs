@@ -47,6 +47,7 @@ impl DropReason {
         Self::exactly(reason).unwrap_or(match reason {
             counters::DropReason::TxError => Self::TxFull,
             counters::DropReason::RxError => Self::Truncated,
+            counters::DropReason::StandbyIngress => Self::NoReceiver,
             _ => Self::NotBier,
         })
     }

@@ -178,6 +178,11 @@ impl<'a, I: Io> Forwarder<'a, I> {
                 let reason = punt::unicast(rx.interface, &ip, packet);
                 return self.punt(rx, reason.ok_or(Fault::Protocol(ip.protocol)));
             }
+            if ip.is_multicast()
+                && let Some(reason) = punt::membership(rx.interface, packet)
+            {
+                return self.punt(rx, Ok(reason));
+            }
             let reason =
                 if family == Family::V6 { DropReason::NotForUs } else { DropReason::NotBier };
             self.view.with_cause(reason, || {

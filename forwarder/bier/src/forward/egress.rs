@@ -2,12 +2,12 @@
 
 use std::hint::cold_path;
 
-use bierd_config::{Encapsulation, InterfaceIndex};
+use bierd_config::Encapsulation;
 
 use super::classify::RxFrame;
+use super::members::Receivers;
 use super::packet::{Packet, Queue, RxMetadata};
 use super::{Forwarder, MAX_NESTING};
-use crate::bits::Bits;
 use crate::counters::DropReason;
 use crate::io::Io;
 use crate::tables::Entries;
@@ -16,10 +16,7 @@ use crate::tables::interfaces::Interface;
 use crate::trace::Step;
 use crate::wire::ip::{Family, Ip};
 use crate::wire::{LabelEntry, ethernet, proto};
-use crate::{Buffer, Fault};
-
-/// A bit for each interface, so that an interface with several matching rules gets one copy.
-type Interfaces = Bits<{ bierd_config::limits::INTERFACES.div_ceil(64) }>;
+use crate::{Buffer, Fault, FlowDirection, PuntReason};
 
 impl<'a, I: Io> Forwarder<'a, I> {
     /// Delivers the payload locally. With `last`, no copy follows, so the received buffer may be
@@ -40,7 +37,7 @@ impl<'a, I: Io> Forwarder<'a, I> {
         if let (Entries::Bier(entries), None) = (&table.entries, packet.imposed)
             && let Some(fault) = entries.valid_bfir_ids.fault(bfir_id)
             // A router with no BFR-id may ping.
-            && !(bfir_id == 0 && self.punt_reason(packet).is_some())
+            && !(bfir_id == 0 && self.punt_reason(packet) == Some(PuntReason::Other))
         {
             let bfir_id_errors = self.view.counters.bfir_id_errors();
             bfir_id_errors.add(
@@ -95,21 +92,21 @@ impl<'a, I: Io> Forwarder<'a, I> {
             }
             return Err(self.bad_payload(|| undeliverable(&ip, datagram)));
         }
-        let receivers =
-            receivers(self.view.tables.egress.for_packet(sender, &ip), packet.metadata)?;
-        let filter = &self.rx_interface(packet.metadata).edge_filter;
-        if filter.suspects_packet(&ip) {
+        let verdict = self.may_leave(packet.metadata, &ip, datagram);
+        // A BFIR whose packets cannot leave is as good as silent.
+        let now = self.io.flow_meter().map(|meter| meter.now).filter(|_| verdict.is_ok());
+        let flow = self.view.tables.flow(&ip);
+        let mut receivers = Receivers::new(packet.metadata.rx_interface());
+        self.find_receivers(&mut receivers, sender, (&ip, flow), now)?;
+        if let Err(reason) = verdict {
             cold_path();
-            if ip.is_membership_message(datagram) {
-                return Err(DropReason::MembershipMessage);
+            if reason == DropReason::MartianSource {
+                self.view.trace(|| Step::Faulted(Fault::Source(ip.source_address())));
             }
-            if filter.is_martian(ip.source_address()) {
-                let fault = || Fault::Source(ip.source_address());
-                return Err(self.view.with_cause(DropReason::MartianSource, fault));
-            }
+            return Err(reason);
         }
-        if ip.ttl <= 1 {
-            return Err(DropReason::PayloadTtlExpired);
+        if let Some(meter) = self.io.flow_meter() {
+            meter.count(FlowDirection::Egress, flow, ip.len);
         }
         self.send_to_each(&receivers, ip.len, last, |io, interface, last| {
             let front = ethernet::header_len(interface.vlan);
@@ -129,6 +126,22 @@ impl<'a, I: Io> Forwarder<'a, I> {
         Ok(())
     }
 
+    /// Checks valid multicast for what never crosses the edge. `ip` is the header of `datagram`.
+    #[inline(always)]
+    fn may_leave(&self, metadata: RxMetadata, ip: &Ip, datagram: &[u8]) -> Result<(), DropReason> {
+        let filter = &self.rx_interface(metadata).edge_filter;
+        if filter.suspects_packet(ip) {
+            cold_path();
+            if ip.is_membership_message(datagram) {
+                return Err(DropReason::MembershipMessage);
+            }
+            if filter.is_martian(ip.source_address()) {
+                return Err(DropReason::MartianSource);
+            }
+        }
+        if ip.ttl <= 1 { Err(DropReason::PayloadTtlExpired) } else { Ok(()) }
+    }
+
     fn deliver_frame(
         &mut self,
         packet: &mut Packet<'a, I>,
@@ -145,7 +158,11 @@ impl<'a, I: Io> Forwarder<'a, I> {
                 );
             });
         }
-        let receivers = receivers(self.view.tables.egress.for_frame(sender), packet.metadata)?;
+        let mut receivers = Receivers::new(packet.metadata.rx_interface());
+        self.view.tables.egress.for_frame(sender).for_each(|interface| receivers.add(interface));
+        if receivers.is_empty() {
+            return Err(DropReason::NoReceiver);
+        }
         let own_header =
             ethernet::HEADER + if ethertype == ethernet::VLAN { ethernet::TAG } else { 0 };
         self.send_to_each(
@@ -169,23 +186,22 @@ impl<'a, I: Io> Forwarder<'a, I> {
     /// Sends what `make` returns on each interface whose MTU takes `len` bytes.
     fn send_to_each(
         &mut self,
-        receivers: &Interfaces,
+        receivers: &Receivers,
         len: usize,
         last: bool,
         mut make: impl FnMut(&mut I, &Interface, bool) -> Option<I::Buffer>,
     ) {
-        let mut indices = receivers.ones();
-        while let Some(index) = indices.next() {
+        receivers.for_each(|index, is_last| {
             let interface = &self.view.tables.interfaces[index];
             self.view.trace(|| Step::Egress { interface: index });
             if len > interface.mtu {
                 self.view.count_drop(DropReason::MtuExceeded);
-            } else if let Some(frame) = make(&mut self.io, interface, last && indices.is_done()) {
+            } else if let Some(frame) = make(&mut self.io, interface, last && is_last) {
                 self.io.send(interface.port, interface.sent, frame);
             } else {
                 self.view.count_drop(DropReason::NoBuffer);
             }
-        }
+        });
     }
 
     fn bad_payload(&self, fault: impl FnOnce() -> Fault) -> DropReason {
@@ -227,15 +243,4 @@ fn undeliverable(ip: &Ip, datagram: &[u8]) -> Fault {
     } else {
         Fault::NotMulticast(ip.destination_address())
     }
-}
-
-fn receivers(
-    matching: impl Iterator<Item = InterfaceIndex>,
-    metadata: RxMetadata,
-) -> Result<Interfaces, DropReason> {
-    let mut receivers = Interfaces::EMPTY;
-    matching
-        .filter(|&index| index != metadata.rx_interface())
-        .for_each(|index| receivers.set(index));
-    if receivers.is_empty() { Err(DropReason::NoReceiver) } else { Ok(receivers) }
 }

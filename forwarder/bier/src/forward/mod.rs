@@ -4,6 +4,7 @@
 //! `transit`. For the others, `classify` finds the BIFT, or `ingress` the rule. Then `bier` or `te`
 //! (after `frr`) decides one copy after another, `replicate` writes and sends each, and `egress`
 //! delivers locally. A copy that the replication loop cannot send takes the `slow_path`.
+//! `joins` and `members` add the receivers of joined flows to those of `ingress` and `egress`.
 //! Unicast IP leaves `classify` for `unicast`.
 
 /// Evaluates `$work` with the constant `$words`: the number of words in a bitstring of length `$bsl`.
@@ -29,7 +30,9 @@ mod egress;
 mod frr;
 mod ingress;
 mod inject;
+mod joins;
 mod lookup_cache;
+mod members;
 mod packet;
 mod payload;
 mod prefetch;
@@ -51,6 +54,7 @@ use crate::bits::Bits;
 use crate::counters::DropReason;
 use crate::io::Io;
 use crate::tables::Entries;
+use crate::tables::ingress::SetRange;
 use crate::vector::{Simd, vectorised};
 
 /// The most tunnels that one router puts a packet into, and the most that it takes it out of.
@@ -62,13 +66,16 @@ pub struct Forwarder<'a, I: Io> {
     io: I,
     /// How many more tunnels may be opened inside the tunnels of the current packet.
     nested_tunnels_left: u16,
+    /// The joins whose bits the next imposed bitstring gains. They are kept here, and not in each
+    /// `Packet`, so that a packet in transit does not pay for them.
+    joined_bits: Option<[&'a [SetRange]; 2]>,
 }
 
 impl<'a, I: Io> Forwarder<'a, I> {
     /// A forwarder that decides by `view`, and sends through `io`.
     #[inline(always)]
     pub fn new(view: &'a View<'a, I::Tracer>, io: I) -> Self {
-        Self { view, io, nested_tunnels_left: 0 }
+        Self { view, io, nested_tunnels_left: 0, joined_bits: None }
     }
 
     /// Forwards every queued packet, and frees the buffers that no copy took.
@@ -133,7 +140,10 @@ impl<'a, I: Io> Forwarder<'a, I> {
         packet: &mut Packet<'a, I>,
     ) -> Option<Bits<W, V>> {
         let bits = if let Some(mask) = packet.imposed {
-            Bits::new(simd, mask.get())
+            match self.joined_bits {
+                None => Bits::new(simd, mask.get()),
+                Some(_) => Bits::new(simd, &self.take_joined_bits(mask)),
+            }
         } else if let Some(bytes) = packet.payload.take_front(Bits::<W>::BYTES) {
             Bits::read(simd, bytes)
         } else {

@@ -3,7 +3,7 @@
 //! The protocols validate each packet. Here they are only sorted, so that strangers cannot fill the
 //! queues that a neighbour depends on. A function returns `None` for what does not concern us.
 
-use std::net::{IpAddr, Ipv6Addr};
+use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
 
 use bierd_config::Role;
 
@@ -20,6 +20,10 @@ use crate::{Buffer, PuntReason};
 const BFD_PORT: u16 = 3784;
 const SOLICITATION: u8 = 135;
 const ADVERTISEMENT: u8 = 136;
+const ALL_PIM_ROUTERS: [IpAddr; 2] = [
+    IpAddr::V4(Ipv4Addr::new(224, 0, 0, 13)),
+    IpAddr::V6(Ipv6Addr::new(0xff02, 0, 0, 0, 0, 0, 0, 13)),
+];
 
 impl<'a, I: Io> Forwarder<'a, I> {
     /// Sorts a BIER packet that has our bit. Only what came from the core can be for the router.
@@ -36,6 +40,12 @@ impl<'a, I: Io> Forwarder<'a, I> {
             _ => return None,
         };
         let ip = Ip::read(family, payload).filter(|ip| ip.is_valid(payload))?;
+        if let Some((ip::PIM, _)) = ip.upper_layer(payload) {
+            let (sub_domain, to) = (packet.table.key.sub_domain, ip.destination_address());
+            let is_to_us =
+                ALL_PIM_ROUTERS.contains(&to) || self.view.tables.is_bfr_prefix(sub_domain, to);
+            return (interface.routing.joins && is_to_us).then_some(PuntReason::Join);
+        }
         let is_ping = (ip.protocol, *payload.get(ip.header_len)?) == echo_request;
         (is_ping && self.view.tables.is_to_us(interface, &ip)).then_some(PuntReason::Other)
     }
@@ -153,16 +163,35 @@ pub(super) fn neighbor_discovery(
     }
 }
 
-/// Sorts a packet to one of our addresses: ping or BFD.
+/// Sorts an IP packet that may be IGMP or MLD, whatever its destination.
+#[cold]
+#[inline(never)]
+pub(super) fn membership(interface: &Interface, packet: &[u8]) -> Option<PuntReason> {
+    let (ip, takes) = (Ip::read(Family::of(packet)?, packet)?, interface.routing);
+    let (protocol, message) = ip.upper_layer(packet)?;
+    // The types are those of RFC 3376, section 4, and RFC 3810, section 5.
+    let (is_taken, reason) = match (ip.family, protocol, message.first()?) {
+        (Family::V4, ip::IGMP, 0x11) => (takes.igmp, PuntReason::Query),
+        (Family::V4, ip::IGMP, 0x12 | 0x16 | 0x17 | 0x22) => (takes.igmp, PuntReason::Report),
+        (Family::V6, ip::ICMPV6, 130) => (takes.mld || takes.mld_queries, PuntReason::Query),
+        (Family::V6, ip::ICMPV6, 131 | 132 | 143) => (takes.mld, PuntReason::Report),
+        _ => return None,
+    };
+    is_taken.then_some(reason)
+}
+
+/// Sorts a packet to one of our addresses: ping, BFD, IGMP or MLD.
 pub(super) fn unicast(interface: &Interface, ip: &Ip, packet: &[u8]) -> Option<PuntReason> {
     match (ip.family, ip.protocol) {
-        (Family::V4, ip::ICMP) | (Family::V6, ip::ICMPV6) => Some(PuntReason::Other),
+        (Family::V4, ip::ICMP) | (Family::V6, ip::ICMPV6) => {
+            membership(interface, packet).or(Some(PuntReason::Other))
+        }
         (_, ip::UDP) if packet.get(ip.header_len + 2..)?.starts_with(&BFD_PORT.to_be_bytes()) => {
             // A packet that has crossed a router is not the neighbour's, whatever its source.
             let from_peer = ip.ttl == u8::MAX && interface.has_bfd_peer(ip.source_address());
             Some(if from_peer { PuntReason::Bfd } else { PuntReason::OtherBfd })
         }
-        _ => None,
+        _ => membership(interface, packet),
     }
 }
 

@@ -1,6 +1,7 @@
 //! Builds [`Tables`], and changes them at a cost that follows the size of the change.
 
 use std::collections::{HashMap, HashSet};
+use std::net::IpAddr;
 use std::sync::Arc;
 
 use bierd_config::{Bsl, Config, Encapsulation, IdSet, InterfaceIndex, Mac};
@@ -9,6 +10,7 @@ use super::adjacencies::AdjacencyIndex;
 use super::egress::Egress;
 use super::ids::IdSpace;
 use super::ingress::Ingress;
+use super::joins::Joins;
 use super::unicast::TargetIndex;
 use super::{Bift, ENCAPSULATIONS, Entries, Kind, NbrRoutes, PortFacts, TableKey, Tables};
 use super::{interfaces, number};
@@ -174,7 +176,12 @@ impl Compiler {
             interfaces: Arc::default(),
             adjacencies: Arc::default(),
             ingress: Ingress::new(config.interfaces.len()),
+            joins: Joins::new(config.sub_domains.len()),
             egress: Egress::default(),
+            members: Default::default(),
+            local_sources: Default::default(),
+            secret: *hash::SECRET,
+            bfr_prefixes: bfr_prefixes(&config),
             local_labels: local_labels(&config),
             ipv6_next_header: config.ipv6_next_header,
             seed: 0,
@@ -299,6 +306,15 @@ fn own_addresses(config: &Config) -> [Arc<[u128]>; 2] {
     }
     by_family.iter_mut().for_each(|addresses| addresses.sort_unstable());
     by_family.map(Arc::from)
+}
+
+fn bfr_prefixes(config: &Config) -> Arc<[(u8, IpAddr)]> {
+    let mut all = Vec::new();
+    for sub_domain in &config.sub_domains {
+        all.extend(sub_domain.bfr_prefixes.iter().map(|it| (sub_domain.id, it.addr())));
+    }
+    all.sort_unstable();
+    all.into()
 }
 
 fn local_labels(config: &Config) -> Arc<[u32]> {

@@ -1,36 +1,60 @@
-//! A hash map from single addresses, whose copies share all but what changed between them.
+//! A hash map from single addresses or flows, whose copies share all but what changed between them.
 
-use std::hash::{BuildHasher, RandomState};
 use std::sync::Arc;
+
+use crate::flow_key::FlowKey;
+use crate::hash;
+
+pub trait Key: Copy + Ord {
+    fn hash(self, secret: u64) -> u64;
+}
+
+impl Key for u128 {
+    #[inline(always)]
+    fn hash(self, secret: u64) -> u64 {
+        hash::keyed(self, secret)
+    }
+}
+
+impl Key for FlowKey {
+    fn hash(self, secret: u64) -> u64 {
+        self.hash(secret)
+    }
+}
 
 /// It is split into shards, and a change copies only its own shard and the list of shards. A lookup
 /// takes two dependent loads.
 #[derive(Clone, Debug)]
-pub struct HostMap<T> {
+pub struct HostMap<T, K = u128> {
     /// Their number is a power of two. `None`: the map is empty.
-    shards: Option<Arc<[Shard<T>]>>,
+    shards: Option<Arc<[Shard<K, T>]>>,
     len: usize,
-    /// Random, since hosts choose the addresses.
+    /// A copy of [`hash::SECRET`].
     seed: u64,
 }
 
 /// A table with linear probing. More than half of it is vacant.
-type Shard<T> = Arc<[Option<(u128, T)>]>;
+type Shard<K, T> = Arc<[Option<(K, T)>]>;
 
 /// The mean number of entries in a shard just after the map has been resized, at most.
 const SHARD_ENTRIES: usize = 64;
 
-impl<T> Default for HostMap<T> {
+impl<T, K> Default for HostMap<T, K> {
     fn default() -> Self {
-        Self { shards: None, len: 0, seed: RandomState::new().hash_one(()) }
+        Self { shards: None, len: 0, seed: *hash::SECRET }
     }
 }
 
-impl<T: Clone> HostMap<T> {
+impl<T: Clone, K: Key> HostMap<T, K> {
     #[inline(always)]
-    pub fn get(&self, address: u128) -> Option<&T> {
-        let shards = self.shards.as_deref()?;
-        let hash = Hash::of(address, self.seed);
+    pub fn get(&self, address: K) -> Option<&T> {
+        self.shards.as_ref().and_then(|_| self.get_hashed(address, address.hash(self.seed)))
+    }
+
+    /// As [`get`](Self::get), for a caller that has the key's hash.
+    #[inline(always)]
+    pub fn get_hashed(&self, address: K, hash: u64) -> Option<&T> {
+        let (shards, hash) = (self.shards.as_deref()?, Hash(hash));
         let shard = shards.get(hash.shard(shards.len()))?;
         let mut place = hash.place(shard.len());
         loop {
@@ -43,17 +67,18 @@ impl<T: Clone> HostMap<T> {
         }
     }
 
+    #[inline(always)]
     pub fn is_empty(&self) -> bool {
         self.len == 0
     }
 
     /// Its entries, in no order.
-    pub fn iter(&self) -> impl Iterator<Item = &(u128, T)> {
+    pub fn iter(&self) -> impl Iterator<Item = &(K, T)> {
         self.shards.iter().flat_map(|it| it.iter()).flat_map(|shard| shard.iter().flatten())
     }
 
     /// Sets or removes entries. `changes` is sorted, and names each address once.
-    pub fn update(&mut self, mut changes: Vec<(u128, Option<T>)>) {
+    pub fn update(&mut self, mut changes: Vec<(K, Option<T>)>) {
         if changes.is_empty() {
             return;
         }
@@ -73,7 +98,7 @@ impl<T: Clone> HostMap<T> {
             return self.shards = None;
         };
         let (seed, count) = (self.seed, shards.len());
-        let shard_of = |change: &(u128, _)| Hash::of(change.0, seed).shard(count);
+        let shard_of = |change: &(K, _)| Hash::of(change.0, seed).shard(count);
         changes.sort_unstable_by_key(|change| (shard_of(change), change.0));
         for changes in changes.chunk_by_mut(|one, other| shard_of(one) == shard_of(other)) {
             let shard = &mut shards[shard_of(&changes[0])];
@@ -85,11 +110,11 @@ impl<T: Clone> HostMap<T> {
     }
 }
 
-fn names<T>(changes: &[(u128, T)], address: u128) -> bool {
+fn names<K: Key, T>(changes: &[(K, T)], address: K) -> bool {
     changes.binary_search_by_key(&address, |change| change.0).is_ok()
 }
 
-fn new_shard<T: Clone>(entries: Vec<(u128, T)>, seed: u64) -> Shard<T> {
+fn new_shard<K: Key, T: Clone>(entries: Vec<(K, T)>, seed: u64) -> Shard<K, T> {
     let mut shard = vec![None; 2 * entries.len() + 1];
     for entry in entries {
         let mut place = Hash::of(entry.0, seed).place(shard.len());
@@ -105,11 +130,8 @@ fn new_shard<T: Clone>(entries: Vec<(u128, T)>, seed: u64) -> Shard<T> {
 struct Hash(u64);
 
 impl Hash {
-    #[inline(always)]
-    fn of(address: u128, seed: u64) -> Self {
-        let word = address as u64 ^ seed ^ ((address >> 64) as u64).wrapping_mul(seed | 1);
-        let product = u128::from(word) * 0x9e37_79b9_7f4a_7c15;
-        Self(product as u64 ^ (product >> 64) as u64)
+    fn of(address: impl Key, seed: u64) -> Self {
+        Self(address.hash(seed))
     }
 
     #[inline(always)]

@@ -1,12 +1,12 @@
 //! The flows that enter the domain here.
 
 use std::collections::HashMap;
-use std::net::IpAddr;
 use std::sync::Arc;
 
 use bierd_config::{Bsl, IdSet, IngressRule, InterfaceIndex, Receivers};
 use ipnet::IpNet;
 
+use super::joins::Joins;
 use super::prefix::{PrefixMap, Span};
 use super::{Compiler, Kind, TableKey, Tables, family};
 use crate::mask::Mask;
@@ -14,7 +14,7 @@ use crate::wire::Header;
 use crate::wire::ip::Ip;
 
 /// The packets that an ingress flow matches.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct IngressMatch {
     /// The edge interface that they arrive on.
     pub interface: InterfaceIndex,
@@ -26,9 +26,10 @@ pub struct IngressMatch {
 
 /// What an ingress flow does with its packets.
 #[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
 pub struct IngressAction {
-    /// The index of its rule in the configuration. `None`: it was learned.
-    pub rule: Option<u32>,
+    /// The index of its rule in the configuration.
+    pub rule: u32,
     /// The sub-domain that carries them.
     pub sub_domain: u8,
     /// Who gets them.
@@ -37,25 +38,36 @@ pub struct IngressAction {
     pub ttl: u8,
     /// The label in front of the IP packet, which makes it Proto 2.
     pub upstream_label: Option<u32>,
+    /// If they also go to the routers that join them: the sources that it takes in.
+    pub joined: Option<Sources>,
+}
+
+/// The sources that a joined rule takes in.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Sources {
+    /// All that it matches.
+    Any,
+    /// Those that are local to its interface. Any other may be another router's delivery to the LAN.
+    Local,
 }
 
 impl IngressAction {
-    /// The two halves of the configuration's rule with this index.
+    /// The two halves of the configuration's rule with this index. It is not joined.
     pub fn of(rule: &IngressRule, index: u32) -> (IngressMatch, Self) {
         let &IngressRule { interface, group, source, sub_domain, ttl, upstream_label, .. } = rule;
         let source = source.filter(|source| source.prefix_len() > 0);
-        let (rule, receivers) = (Some(index), rule.receivers.clone());
-        let action = Self { rule, sub_domain, receivers, ttl, upstream_label };
+        let receivers = rule.receivers.clone();
+        let action = Self { rule: index, sub_domain, receivers, ttl, upstream_label, joined: None };
         (IngressMatch { interface, group, source }, action)
     }
 }
 
 /// For each interface and address family, the flows by group and then by source.
 #[derive(Clone, Debug)]
-pub struct Ingress(Arc<[[PrefixMap<Sources>; 2]]>);
+pub struct Ingress(Arc<[[PrefixMap<BySource>; 2]]>);
 
 #[derive(Clone, Debug, Default)]
-struct Sources {
+struct BySource {
     specific: Option<Arc<PrefixMap<Imposition>>>,
     any: Option<Imposition>,
 }
@@ -63,13 +75,17 @@ struct Sources {
 /// What an ingress flow puts on a packet.
 #[derive(Clone, Debug)]
 pub struct Imposition {
-    /// The index of its rule in the configuration, or `u32::MAX` if it was learned.
+    /// The index of its rule in the configuration.
     pub rule: u32,
     /// All of the header that is the same for every packet.
     pub header: Header,
     pub upstream_label: Option<u32>,
     /// The sets that have receivers, ascending. The first item holds only one set.
     pub sets: Arc<[SetRange]>,
+    /// For a joined rule, the place of its sub-domain in [`Joins`].
+    pub joins: Option<u8>,
+    /// See [`Sources::Local`].
+    pub local_only: bool,
 }
 
 /// Consecutive sets that get the same bitstring, as the sets inside a wide range of BFR-ids do.
@@ -79,7 +95,35 @@ pub struct SetRange {
     pub bift: u32,
     pub first_si: u8,
     pub last_si: u8,
+    /// For a join, which [`Joins::PART`] of the bitstring `bits` is, from the lowest. A rule's `bits`
+    /// are the whole bitstring.
+    pub part: u8,
     pub bits: Mask,
+}
+
+impl SetRange {
+    /// The whole bitstring of one set.
+    pub(super) fn new(bift: u32, si: u8, bits: Mask) -> Self {
+        Self { bift, first_si: si, last_si: si, part: 0, bits }
+    }
+
+    /// Its bit positions. `bsl` is that of its sets.
+    pub fn positions(&self, bsl: Bsl) -> IdSet {
+        self.bits.positions(self.length(bsl)).bfr_ids(Joins::PART, self.part)
+    }
+
+    /// Whether it has the bit with this index.
+    pub(super) fn has(&self, bsl: Bsl, index: usize) -> bool {
+        let index = index.checked_sub(usize::from(self.part) * Joins::PART.bits());
+        let chunk = |index: usize| {
+            Some(self.bits.chunks(self.length(bsl)).nth(index / 64)? >> (index % 64))
+        };
+        index.and_then(chunk).is_some_and(|chunk| chunk & 1 == 1)
+    }
+
+    fn length(&self, bsl: Bsl) -> Bsl {
+        if self.bits.is_long() { bsl } else { bsl.min(Joins::PART) }
+    }
 }
 
 /// Compiled sets, by sub-domain, BIER-TE table and receivers. Flows that agree in those share them.
@@ -119,22 +163,14 @@ impl Ingress {
 }
 
 impl Tables {
-    /// The prefixes of the ingress flow that a multicast packet on this interface matches. The
-    /// tables keep no prefix lengths, so this tries each, and is not for the packet path.
-    pub fn ingress_match(&self, interface: InterfaceIndex, ip: &Ip) -> Option<IngressMatch> {
-        let prefixes =
-            |address: IpAddr| std::iter::successors(Some(IpNet::from(address)), IpNet::supernet);
-        let flow = self.ingress.lookup(interface, ip)?;
-        prefixes(ip.destination_address()).find_map(|group| {
-            let sources = self.ingress.0[interface][ip.family as usize].get(group.into())?;
-            let source = (prefixes(ip.source_address()).map(Some).chain([None]))
-                .find(|&source| sources.get(source).is_some_and(|it| std::ptr::eq(it, flow)))?;
-            Some(IngressMatch { interface, group, source })
-        })
+    /// Whether `rule`, which a packet on this interface has matched, takes in its source.
+    #[inline(always)]
+    pub(crate) fn takes_in(&self, rule: &Imposition, interface: InterfaceIndex, ip: &Ip) -> bool {
+        !rule.local_only || self.local_sources.contains(interface, ip.family, ip.source)
     }
 }
 
-impl Sources {
+impl BySource {
     #[inline(always)]
     fn lookup(&self, source: u128) -> Option<&Imposition> {
         if let Some(specific) = &self.specific {
@@ -203,16 +239,21 @@ impl Compiler {
 
     fn imposition(
         &mut self,
-        IngressAction { rule, sub_domain, receivers, ttl, upstream_label }: IngressAction,
+        IngressAction { rule, sub_domain, receivers, ttl, upstream_label, joined }: IngressAction,
         known_sets: &mut KnownSets,
     ) -> Imposition {
-        let bfr_id = self.tables.config.sub_domain(sub_domain).and_then(|it| it.bfr_id);
+        let configured = self.tables.config.sub_domain(sub_domain);
+        let (bfr_id, own_bsl) = configured.map_or((None, None), |it| (it.bfr_id, it.bsl));
+        let mut joins = None;
         let receivers = match receivers {
             // A duplicate BFR-id has no route, so a packet for it alone is dropped and counted.
             Receivers::Bier(_) if self.duplicate_in.contains(&sub_domain) => {
                 (sub_domain, None, bfr_id.into_iter().collect())
             }
-            Receivers::Bier(ids) => (sub_domain, None, ids),
+            Receivers::Bier(ids) => {
+                joins = joined.and_then(|_| self.joins_index(sub_domain));
+                (sub_domain, None, ids)
+            }
             Receivers::Te { table, bits } => (sub_domain, Some(table), bits),
         };
         let sets = known_sets.entry(receivers).or_insert_with_key(|(_, table, ids)| match *table {
@@ -220,22 +261,18 @@ impl Compiler {
             Some(table) => {
                 let TableKey { bsl, si, .. } = self.bifts[table].key;
                 let bits = self.mask(bsl, ids.clone());
-                [SetRange { bift: table as u32, first_si: si, last_si: si, bits }].into()
+                [SetRange::new(table as u32, si, bits)].into()
             }
         });
         // The sets of one flow have one length.
-        let bsl = sets.first().map(|sets| self.bifts[sets.bift as usize].key.bsl);
+        let bsl = sets.first().map(|sets| self.bifts[sets.bift as usize].key.bsl).or(own_bsl);
         let header = Header::default()
             .with_s(1)
             .with_ttl(ttl)
             .with_bsl_code(bsl.map_or(0, Bsl::code))
             .with_bfir_id(bfr_id.unwrap_or(0));
-        Imposition {
-            rule: rule.unwrap_or(u32::MAX),
-            header,
-            upstream_label,
-            sets: Arc::clone(sets),
-        }
+        let local_only = joined == Some(Sources::Local);
+        Imposition { rule, header, upstream_label, sets: Arc::clone(sets), joins, local_only }
     }
 
     fn bier_sets(&mut self, sub_domain: u8, ids: &IdSet) -> Option<Vec<SetRange>> {
@@ -253,7 +290,7 @@ impl Compiler {
                     let others = std::iter::from_fn(|| ranges.next_if(|range| range.0 == si));
                     let positions = [first].into_iter().chain(others.map(|(_, range)| range));
                     let bits = self.share(Mask::of_ranges(bsl, positions));
-                    sets.push(SetRange { bift, first_si: si, last_si: si, bits });
+                    sets.push(SetRange::new(bift, si, bits));
                 }
             }
             follows_full_set = is_full;

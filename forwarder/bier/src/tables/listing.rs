@@ -7,6 +7,7 @@ use bierd_config::Bsl;
 
 use super::adjacencies::NextHop;
 use super::bier::{FbmTable, Members, Target};
+use super::flow_map::FlowMap;
 use super::unicast;
 use super::{Entries, TableKey, Tables};
 
@@ -32,10 +33,19 @@ impl Tables {
         }
         for (packets, flow) in self.ingress.iter() {
             writeln!(out, "ingress {packets:?}: {:?}, {:?}", flow.header, flow.upstream_label)?;
+            writeln!(out, "  joins {:?}, local only {}", flow.joins, flow.local_only)?;
             for sets in &*flow.sets {
                 let key @ TableKey { bsl, .. } = self.tables[sets.bift as usize].key;
                 writeln!(out, "  {key:?} to {}: {}", sets.last_si, sets.bits.positions(bsl))?;
             }
+        }
+        for (flow, parts) in self.joins.0.iter().flat_map(FlowMap::sorted) {
+            let sub_domain = parts.first().map(|it| self.tables[it.bift as usize].key.sub_domain);
+            writeln!(out, "joins {flow:x?} in {sub_domain:?}: {}", self.bfr_ids_of(parts))?;
+        }
+        for (flow, members) in self.members.sorted() {
+            let interfaces = Vec::from_iter(members.interfaces());
+            writeln!(out, "members {flow:x?} in {}: {interfaces:?}", members.sub_domain)?;
         }
         for groups in &self.egress.by_group {
             writeln!(out, "egress {:?}", Vec::from_iter(groups.sorted()))?;

@@ -5,11 +5,14 @@ pub(crate) mod bier;
 mod birt;
 mod compiler;
 pub(crate) mod egress;
+mod flow_map;
 mod host_map;
 mod ids;
 pub(crate) mod ingress;
 pub(crate) mod interfaces;
+pub(crate) mod joins;
 mod listing;
+pub(crate) mod members;
 mod prefix;
 mod queries;
 pub(crate) mod te;
@@ -29,14 +32,20 @@ use self::bier::BierTable;
 pub use self::birt::{BfrNbr, NbrRoutes};
 pub use self::compiler::Compiler;
 use self::egress::Egress;
+use self::flow_map::FlowMap;
 use self::ids::{Directory, IdSpace};
 use self::ingress::Ingress;
-pub use self::ingress::{IngressAction, IngressMatch};
+pub use self::ingress::{IngressAction, IngressMatch, Sources};
 use self::interfaces::{Interface, Port};
+pub use self::joins::JoinId;
+use self::joins::Joins;
+pub use self::members::Members;
+use self::members::{JoinedFlow, LocalSources};
 use self::te::TeTable;
 use self::underlay::Underlay;
 use self::unicast::UnicastTable;
 use crate::counters::CounterId;
+use crate::flow_key::HashedFlow;
 use crate::wire::ip::{Family, Ip};
 use crate::{CounterSlots, Counters, TrafficCounter, Vector};
 
@@ -128,7 +137,14 @@ pub struct Tables {
     pub(crate) interfaces: Arc<[Interface]>,
     pub(crate) adjacencies: Arc<[AdjacencySpec]>,
     pub(crate) ingress: Ingress,
+    pub(crate) joins: Joins,
     pub(crate) egress: Egress,
+    pub(crate) members: FlowMap<JoinedFlow>,
+    pub(crate) local_sources: LocalSources,
+    /// A copy of [`hash::SECRET`](crate::hash::SECRET).
+    secret: u64,
+    /// Each sub-domain with each of its BFR-prefixes, sorted.
+    bfr_prefixes: Arc<[(u8, IpAddr)]>,
     /// Sorted, with the explicit nulls.
     pub(crate) local_labels: Arc<[u32]>,
     ipv6_next_header: u8,
@@ -210,10 +226,19 @@ impl Tables {
         self.table(encapsulation, bift_id).is_some()
     }
 
-    /// The index of the ingress rule that a multicast packet on this interface matches. That of a
-    /// learned flow is beyond the configuration's rules.
+    /// The index of the ingress rule that a multicast packet on this interface matches.
     pub fn ingress_rule(&self, interface: usize, ip: &Ip) -> Option<usize> {
         self.ingress.lookup(interface, ip).map(|imposition| imposition.rule as usize)
+    }
+
+    #[inline(always)]
+    pub(crate) fn flow(&self, ip: &Ip) -> HashedFlow {
+        HashedFlow::new(ip, self.secret)
+    }
+
+    /// Whether `address` is our BFR-prefix in a sub-domain, or that mapped into IPv6.
+    pub(crate) fn is_bfr_prefix(&self, sub_domain: u8, address: IpAddr) -> bool {
+        self.bfr_prefixes.binary_search(&(sub_domain, address.to_canonical())).is_ok()
     }
 
     #[inline(always)]

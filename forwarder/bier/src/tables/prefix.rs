@@ -23,6 +23,11 @@ impl Span {
         (self.first..=self.last).contains(&address)
     }
 
+    #[inline(always)]
+    pub fn ends_before(self, address: u128) -> bool {
+        self.last < address
+    }
+
     fn is_host(self) -> bool {
         self.first == self.last
     }

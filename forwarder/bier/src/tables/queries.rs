@@ -4,6 +4,7 @@ use std::collections::HashMap;
 
 use bierd_config::{Encapsulation, IdSet, InterfaceIndex, LinkIndex, NeighborIndex, PortIndex};
 
+use super::ingress::SetRange;
 use super::{Entries, TableKey, Tables};
 use crate::bits::bit_index_of;
 use crate::wire::HeaderFormat;
@@ -33,13 +34,25 @@ impl Tables {
         ip: &Ip,
         position: Option<u16>,
     ) -> Option<u8> {
-        self.ingress.lookup(interface, ip)?.sets.iter().find_map(|sets| {
+        let rule =
+            self.ingress.lookup(interface, ip).filter(|it| self.takes_in(it, interface, ip))?;
+        let joins = self.joins.lookup(rule, self.flow(ip));
+        rule.sets.iter().chain(joins.into_iter().flatten()).find_map(|sets| {
             let TableKey { sub_domain, bsl, .. } = self.tables[sets.bift as usize].key;
-            let is_set = |index: usize| {
-                sets.bits.chunks(bsl).nth(index / 64).is_some_and(|it| it >> (index % 64) & 1 == 1)
-            };
-            position.is_none_or(|it| it > 0 && is_set(bit_index_of(it))).then_some(sub_domain)
+            position
+                .is_none_or(|it| it > 0 && sets.has(bsl, bit_index_of(it)))
+                .then_some(sub_domain)
         })
+    }
+
+    /// The BFR-ids in the parts of a join.
+    pub(crate) fn bfr_ids_of(&self, parts: &[SetRange]) -> IdSet {
+        let mut ranges = Vec::new();
+        for part in parts {
+            let TableKey { bsl, si, .. } = self.tables[part.bift as usize].key;
+            ranges.extend(part.positions(bsl).bfr_ids(bsl, si).ranges());
+        }
+        IdSet::from_iter(ranges)
     }
 
     /// The bit positions of a BIER set, divided into those that have the same primaries and the same

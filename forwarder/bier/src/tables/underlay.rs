@@ -17,6 +17,14 @@ pub struct Routing {
     pub unicast: bool,
     /// Whether it has no carrier, so that no unicast may leave by it.
     pub is_down: bool,
+    /// Whether it takes IGMP's reports and queries.
+    pub igmp: bool,
+    /// Whether it takes MLD's reports and queries.
+    pub mld: bool,
+    /// Whether it takes MLD's queries in any case, for its solicited-node groups.
+    pub mld_queries: bool,
+    /// Whether it takes PIM inside BIER.
+    pub joins: bool,
 }
 
 /// A router that a protocol has found on one of our interfaces.

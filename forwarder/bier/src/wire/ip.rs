@@ -22,6 +22,8 @@ pub const TCP: u8 = 6;
 pub const UDP: u8 = 17;
 /// The protocol number of ICMPv6.
 pub const ICMPV6: u8 = 58;
+/// The protocol number of PIM.
+pub const PIM: u8 = 103;
 
 /// An IP version.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -1,7 +1,8 @@
 //! What became of a frame, and why.
 //!
-//! Forwarding depends on the frame and the snapshot alone. So a worker only copies the frame, and
-//! it is forwarded once more here, on the heap, by a forwarder that tells of each decision.
+//! Forwarding depends on the frame, the snapshot and each joined flow's choice of ingress. So a worker
+//! only copies the frame, and it is forwarded once more here, on the heap, by a forwarder that tells of
+//! each decision and records nothing.
 
 mod frame;
 mod reasons;
@@ -38,7 +39,7 @@ impl Explanation {
         let snapshot = frame.snapshot.as_ref().context("only what comes in can be traced")?;
         let tables = &snapshot.generation.tables;
         let dissection = Dissection::of(tables, frame.direction, frame.port, &frame.bytes);
-        let (steps, sent) = steps::of(frame, &dissection, snapshot);
+        let (steps, sent) = steps::of(frame, snapshot);
         Ok(Self {
             time: rfc3339(frame.time),
             interface: tables.interface_name(dissection.interface).into(),

@@ -26,7 +26,8 @@ pub fn meaning(reason: DropReason) -> &'static str {
         DropReason::TxFull => "a transmit queue had no room for a copy",
         DropReason::NoBuffer => "there was no buffer for a copy",
         DropReason::NoFlow => "no ingress rule matches",
-        DropReason::NoReceiver => "no egress rule matches",
+        DropReason::NoReceiver => "no egress rule matches, and no host has joined it",
+        DropReason::StandbyIngress => "the flow is delivered from another ingress router",
         DropReason::BadPayload => "the payload is damaged, not multicast, or in too many tunnels",
         DropReason::UnsupportedPayload => "a payload of this Proto cannot leave the domain",
         DropReason::PayloadTtlExpired => "the IP TTL has run out; the sender must set a higher one",
@@ -85,6 +86,11 @@ pub fn cause(fault: Fault) -> String {
             format!("it is BIER over IPv6 from {source}, which is no adjacent or configured router")
         }
         Fault::IpTtl => "the IP TTL has run out".into(),
+        Fault::NotLocal(source) => format!(
+            "this interface listens to hosts, so its joined rule takes in local sources only, and {source} is none"
+        ),
+        Fault::NotJoined => "no egress router has joined the flow".into(),
+        Fault::JoinFromEdge => "a PIM Join/Prune from an edge interface may not enter BIER".into(),
         Fault::TooManyTunnels => "it has reached the limit of nested tunnels".into(),
         other => format!("{other:?}"),
     }

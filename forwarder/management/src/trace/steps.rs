@@ -4,7 +4,7 @@ use std::net::IpAddr;
 
 use bier::counters::{CounterKey, DropReason};
 use bier::{Counters, Fault, Kind, PuntReason, Tables};
-use bierd_config::IdSet;
+use bierd_config::{IdSet, SourceGroup};
 use ipnet::IpNet;
 use serde::{Deserialize, Serialize};
 
@@ -12,17 +12,30 @@ use super::reasons::{cause, meaning};
 use crate::bfr_ids::Origin;
 use crate::show::Ids;
 use bierd_dataplane::Snapshot;
-use bierd_dataplane::tap::{Dissection, TappedFrame};
+use bierd_dataplane::tap::TappedFrame;
 
 #[derive(Serialize, Deserialize)]
 #[serde(tag = "step", rename_all = "snake_case")]
 pub enum Step {
-    /// `rule` counts the `[[overlay.ingress]]` entries from 1. A learned flow has none.
+    /// `rule` counts the `[[overlay.ingress]]` entries from 1.
     Ingress {
-        rule: Option<usize>,
+        rule: usize,
         group: String,
         source: Option<String>,
         entropy: Option<u32>,
+    },
+    /// The egress routers that have joined (S,G), or without a source (*,G).
+    Joined {
+        group: IpAddr,
+        source: Option<IpAddr>,
+        bfr_ids: Ids,
+    },
+    /// Hosts have joined the flow. It is delivered from `ingress`, and the packet is from `bfir_id`.
+    Members {
+        group: IpAddr,
+        source: Option<IpAddr>,
+        ingress: Option<u16>,
+        bfir_id: u16,
     },
     Table {
         kind: String,
@@ -82,11 +95,7 @@ pub enum Step {
 }
 
 /// The steps of a frame, and the number of frames that left.
-pub fn of(
-    frame: &TappedFrame,
-    dissection: &Dissection<'_>,
-    snapshot: &Snapshot,
-) -> (Vec<Step>, usize) {
+pub fn of(frame: &TappedFrame, snapshot: &Snapshot) -> (Vec<Step>, usize) {
     let tables = &snapshot.generation.tables;
     let counters = tables.new_counters();
     let mut outcome = bier::simulator::Outcome::default();
@@ -99,8 +108,7 @@ pub fn of(
             &frame.bytes,
         );
     }
-    let namer =
-        Namer { tables, dissection, steps: &outcome.steps, used: used_links(tables, &counters) };
+    let namer = Namer { tables, steps: &outcome.steps, used: used_links(tables, &counters) };
     let mut steps: Vec<_> = (0..outcome.steps.len()).filter_map(|at| namer.name(at)).collect();
     // Buffers and queues run out only in a worker, so those drops come from the tap and not from
     // this run.
@@ -133,7 +141,6 @@ fn dropped(reason: DropReason, fault: Option<Fault>, bits: Option<IdSet>) -> Ste
 
 struct Namer<'a> {
     tables: &'a Tables,
-    dissection: &'a Dissection<'a>,
     steps: &'a [bier::trace::Step],
     used: Vec<(IpAddr, &'a str)>,
 }
@@ -151,20 +158,27 @@ impl Namer<'_> {
                 sent: at + 1 == self.steps.len(),
             },
             bier::trace::Step::Imposed { rule } => {
-                let Dissection { interface, ip, .. } = *self.dissection;
-                let flow = self.tables.ingress_match(interface, &ip?.0)?;
-                let written = config.ingress.get(rule).map(|rule| (rule.group, rule.source));
-                let (group, source) = written.unwrap_or((flow.group, flow.source));
+                let written = config.ingress.get(rule)?;
+                let is_join = |step: &&_| matches!(step, &&bier::trace::Step::Joined { .. });
                 Step::Ingress {
-                    rule: written.map(|_| rule + 1),
-                    group: group.to_string(),
-                    source: source.map(|source| source.to_string()),
-                    entropy: match self.steps.get(at + 1) {
+                    rule: rule + 1,
+                    group: written.group.to_string(),
+                    source: written.source.map(|source| source.to_string()),
+                    entropy: match self.steps[at + 1..].iter().find(|step| !is_join(step)) {
                         Some(bier::trace::Step::Lookup { header, .. }) => Some(header.entropy()),
                         _ => None,
                     },
                 }
             }
+            bier::trace::Step::Joined { flow: SourceGroup { group, source }, bfr_ids } => {
+                Step::Joined { group, source, bfr_ids: Ids(bfr_ids) }
+            }
+            bier::trace::Step::Members { flow, selected, bfir_id } => Step::Members {
+                group: flow.group,
+                source: flow.source,
+                ingress: (selected != 0).then_some(selected),
+                bfir_id,
+            },
             bier::trace::Step::Lookup { table, bits, .. } => Step::Table {
                 kind: table.kind.to_string(),
                 sub_domain: table.sub_domain,
@@ -275,6 +289,9 @@ fn host_traffic(traffic: PuntReason) -> &'static str {
         PuntReason::Unresolved => "a packet that waits for its host's MAC address",
         PuntReason::IcmpError => "a dropped packet, whose sender may get an ICMP error",
         PuntReason::TooBig => "a dropped packet, whose sender may be told the MTU",
+        PuntReason::Report => "an IGMP or MLD report or leave",
+        PuntReason::Query => "an IGMP or MLD query",
+        PuntReason::Join => "an egress router's PIM joins and prunes",
         other => other.name(),
     }
 }

@@ -4,6 +4,7 @@ use std::fmt;
 
 use super::Explanation;
 use super::steps::Step;
+use bierd_config::SourceGroup;
 use bierd_text::{Tone, counted, list, printable};
 
 impl fmt::Display for Explanation {
@@ -56,9 +57,21 @@ impl Step {
         match self {
             Self::Ingress { rule, group, source, entropy } => {
                 let source = source.as_ref().map(|it| format!(" from {it}")).unwrap_or_default();
-                let rule = rule.map_or("learned".into(), |rule| format!("rule {rule}"));
-                let entropy = list(entropy);
-                (Tone::Plain, "ingress", format!("{rule}, {group}{source}: entropy {entropy}"))
+                let entropy = entropy.map(|it| format!(": entropy {it}")).unwrap_or_default();
+                (Tone::Plain, "ingress", format!("rule {rule}, {group}{source}{entropy}"))
+            }
+            &Self::Joined { group, source, ref bfr_ids } => {
+                let flow = SourceGroup { group, source };
+                (Tone::Plain, "joined", format!("{flow} by BFR-ids {bfr_ids}"))
+            }
+            &Self::Members { group, source, ingress, bfir_id } => {
+                let flow = SourceGroup { group, source };
+                let (tone, from) = match ingress {
+                    Some(id) if id == bfir_id => (Tone::Plain, format!("BFIR-id {id}")),
+                    Some(id) => (Tone::Warning, format!("BFIR-id {id}, and not from {bfir_id}")),
+                    None => (Tone::Warning, "no ingress router now".into()),
+                };
+                (tone, "joined", format!("{flow} by hosts, who get it from {from}"))
             }
             Self::Table { sub_domain, bsl, si, bits, bfr_ids, .. } => {
                 let table = format!("sub-domain {sub_domain}, BSL {bsl}, SI {si}: bits {bits}");

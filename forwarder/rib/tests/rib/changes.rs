@@ -4,12 +4,10 @@ use std::collections::BTreeMap;
 use std::net::IpAddr;
 
 use bier::counters::CounterKey;
-use bier::trace::Step;
 use bier::{Adjacencies, BfrNbr, LinkStates, Tables, simulator};
 use bierd_config::{Bsl, Config, Mac};
-use bierd_rib::{Change, EgressId, IngressFlow, IngressId, Link, Paths, Protocol, Rib, RouteId};
+use bierd_rib::{Change, Link, Paths, Protocol, Rib, RouteId};
 use fastrand::Rng;
-use ipnet::IpNet;
 
 use crate::frames::ENCAPSULATIONS;
 use crate::model::Model;
@@ -21,23 +19,9 @@ const PROTOCOLS: [Protocol; 2] = [Protocol::Igp, Protocol::Overlay];
 /// The random routers have the first three.
 const NEIGHBORS: [&str; 6] = ["fd00::1", "fd00::6", "192.0.2.5", "fd00::a", "fd00::", "192.0.2.9"];
 const INTERFACES: [&str; 6] = ["p0", "p1.100", "p3", "p4", "p4.30", "absent"];
-const GROUPS: [[&str; 4]; 2] = [
-    ["232.1.1.1/32", "232.1.1.77/32", "232.1.1.0/24", "232.128.0.0/9"],
-    ["ff3e::101/128", "ff3e::1ff/128", "ff3e::100/120", "ff05::/16"],
-];
-const SOURCES: [[&str; 3]; 2] = [
-    ["203.0.113.9/32", "203.0.113.8/32", "203.0.113.0/24"],
-    ["2001:db8:5::9/128", "fd00::99/128", "2001:db8::/32"],
-];
 
 fn address(rng: &mut Rng) -> IpAddr {
     rng.pick(&NEIGHBORS).parse().unwrap()
-}
-
-fn group_and_source(rng: &mut Rng) -> (IpNet, Option<IpNet>) {
-    let family = rng.usize(..2);
-    let source = rng.bool().then(|| rng.pick(&SOURCES[family]).parse().unwrap());
-    (rng.pick(&GROUPS[family]).parse().unwrap(), source)
 }
 
 fn paths(rng: &mut Rng) -> Vec<BfrNbr> {
@@ -56,8 +40,7 @@ fn addition(rng: &mut Rng, file: &Config) -> Change {
     let set = bsl.bits() as u16;
     // Sets 0 and 1 are received, and the others exist only while something needs them.
     let bfr_id = |rng: &mut Rng| rng.u16(..6) * set + rng.pick(&[1, 2, 63, 64, set]);
-    let (group, source) = group_and_source(rng);
-    match rng.u8(..10) {
+    match rng.u8(..6) {
         0 => {
             let link = |name: &str| Link::new(name, Some(Mac([2; 6])));
             Change::Neighbor(
@@ -65,39 +48,10 @@ fn addition(rng: &mut Rng, file: &Config) -> Change {
                 Some(rng.some(&INTERFACES, 1, 4).into_iter().map(link).collect()),
             )
         }
-        1..6 => {
+        _ => {
             let bsl = if rng.one_in(10) { Bsl::B1024 } else { bsl };
             let paths = Paths { primaries: paths(rng), backups: paths(rng) };
             Change::Route(RouteId { sub_domain, bsl, bfr_id: bfr_id(rng) }, Some(paths))
-        }
-        6..9 => {
-            let bfr_ids = (0..rng.usize(..3)).map(|_| bfr_id(rng)..=bfr_id(rng)).collect();
-            let flow = IngressFlow {
-                sub_domain,
-                bfr_ids,
-                ttl: rng.u8(1..),
-                upstream_label: rng.one_in(4).then_some(77),
-            };
-            Change::Ingress(
-                IngressId { group, source, interface: rng.pick(&INTERFACES[2..]).into() },
-                Some(flow),
-            )
-        }
-        _ => {
-            let (group, interface) =
-                (Some(group).filter(|_| !rng.one_in(3)), rng.pick(&INTERFACES[2..]).into());
-            let bfir_id = rng.one_in(4).then_some(9);
-            Change::Egress(
-                EgressId {
-                    group,
-                    source,
-                    interface,
-                    sub_domain: None,
-                    bfir_id,
-                    upstream_label: None,
-                },
-                true,
-            )
         }
     }
 }
@@ -118,10 +72,7 @@ fn forward(tables: &Tables, link_states: &LinkStates, frames: &[(usize, Vec<u8>)
     let (adjacencies, counters) =
         (Adjacencies::resolve(tables, link_states), tables.new_counters());
     let run = |(port, frame): &(usize, Vec<u8>)| {
-        let mut outcome = simulator::run(tables, &adjacencies, &counters, *port, frame);
-        // A learned flow has no place among the file's rules.
-        outcome.steps.retain(|step| !matches!(step, Step::Imposed { .. }));
-        outcome
+        simulator::run(tables, &adjacencies, &counters, *port, frame)
     };
     let outcomes = frames.iter().map(run).collect();
     let counts = tables.counter_slots().iter().map(|(slot, key)| (key.clone(), counters.get(slot)));

@@ -4,17 +4,14 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::net::IpAddr;
 
 use bier::BfrNbr;
-use bierd_config::{Config, EgressRule, Encapsulation, Hop, IdSet, IngressRule, Neighbor};
-use bierd_config::{Receivers, Role, Route};
-use bierd_rib::{Change, EgressId, IngressFlow, IngressId, Link, Paths, Protocol, RouteId};
+use bierd_config::{Config, Encapsulation, Hop, Neighbor, Role, Route};
+use bierd_rib::{Change, Link, Paths, Protocol, RouteId};
 
 /// The latest change to each entry.
 #[derive(Default)]
 pub struct Model {
     neighbors: BTreeMap<(IpAddr, Protocol), Option<Vec<Link>>>,
     routes: BTreeMap<(RouteId, Protocol), Option<Paths>>,
-    ingress: BTreeMap<(IngressId, Protocol), Option<IngressFlow>>,
-    egress: BTreeMap<(EgressId, Protocol), bool>,
 }
 
 impl Model {
@@ -22,8 +19,6 @@ impl Model {
         match change {
             Change::Neighbor(id, links) => _ = self.neighbors.insert((id, protocol), links),
             Change::Route(id, paths) => _ = self.routes.insert((id, protocol), paths),
-            Change::Ingress(id, flow) => _ = self.ingress.insert((id, protocol), flow),
-            Change::Egress(id, is_wanted) => _ = self.egress.insert((id, protocol), is_wanted),
             other => panic!("no file can say {other:?}"),
         }
     }
@@ -32,9 +27,7 @@ impl Model {
     pub fn withdrawals(&self) -> Vec<(Protocol, Change)> {
         let neighbors = self.neighbors.keys().map(|&(id, by)| (by, Change::Neighbor(id, None)));
         let routes = self.routes.keys().map(|&(id, by)| (by, Change::Route(id, None)));
-        let ingress = self.ingress.keys().cloned().map(|(id, by)| (by, Change::Ingress(id, None)));
-        let egress = self.egress.keys().cloned().map(|(id, by)| (by, Change::Egress(id, false)));
-        neighbors.chain(routes).chain(ingress).chain(egress).collect()
+        neighbors.chain(routes).collect()
     }
 
     /// The configuration that says what `file` and the learned entries say together.
@@ -42,19 +35,6 @@ impl Model {
         let mut config = file.clone();
         self.add_neighbors(&mut config);
         self.add_routes(&mut config);
-        self.add_ingress(&mut config);
-        let wanted = self.egress.iter().filter(|(_, is_wanted)| **is_wanted);
-        for ((id, _), _) in wanted {
-            let &EgressId { group, source, sub_domain, bfir_id, upstream_label, .. } = id;
-            config.egress.extend(interface(file, &id.interface).map(|interface| EgressRule {
-                interface,
-                group,
-                source,
-                sub_domain,
-                bfir_id,
-                upstream_label,
-            }));
-        }
         let mut seen = BTreeSet::new();
         config.egress.retain(|rule| seen.insert(format!("{rule:?}")));
         config
@@ -111,39 +91,6 @@ impl Model {
                     let Route { bits, backup_bits, .. } = &mut routes[index];
                     let bits = if is_backup { backup_bits } else { bits };
                     *bits = bits.iter().chain([position]).collect();
-                }
-            }
-        }
-    }
-
-    fn add_ingress(&self, config: &mut Config) {
-        for ((IngressId { group, source, interface: name }, _), flow) in self.ingress.clone() {
-            let (Some(interface), Some(flow)) = (interface(config, &name), flow) else { continue };
-            let IngressFlow { sub_domain, bfr_ids, ttl, upstream_label } = flow;
-            if config.sub_domain(sub_domain).is_none_or(|it| it.bfr_id.is_none()) {
-                continue;
-            }
-            let is_same = |it: &&mut IngressRule| {
-                (it.interface, it.group, it.source) == (interface, group, source)
-            };
-            match config.ingress.iter_mut().find(is_same) {
-                Some(IngressRule { sub_domain: its, receivers: Receivers::Bier(ids), .. })
-                    if *its == sub_domain =>
-                {
-                    *ids = IdSet::from_iter(ids.iter().chain(bfr_ids.iter()));
-                }
-                Some(_) => {}
-                None => {
-                    let receivers = Receivers::Bier(bfr_ids);
-                    config.ingress.push(IngressRule {
-                        interface,
-                        group,
-                        source,
-                        sub_domain,
-                        receivers,
-                        ttl,
-                        upstream_label,
-                    });
                 }
             }
         }

@@ -1,12 +1,11 @@
 //! Which origin wins, what is refused, and what a change costs.
 
-use std::net::Ipv4Addr;
+use std::net::{IpAddr, Ipv4Addr};
 
 use bier::{BfrNbr, simulator};
-use bierd_config::{Bsl, Encapsulation, IdSet, Mac, limits};
+use bierd_config::{Bsl, Encapsulation, IdSet, Mac, SourceGroup, limits};
 use bierd_rib::Protocol::{Igp, Overlay};
-use bierd_rib::{Change, Error, IngressFlow, IngressId, Link, Origin, Paths, Rib, RouteId};
-use ipnet::IpNet;
+use bierd_rib::{Change, Error, JoinId, Link, Origin, Paths, Rib, RouteId};
 
 use crate::toml::{self, *};
 
@@ -32,18 +31,13 @@ fn through(address: &str, bift_id: u32) -> Paths {
     Paths { primaries: vec![nbr], backups: Vec::new() }
 }
 
-fn flow(group: IpNet, source: Option<IpNet>, receiver: u16) -> Change {
-    let flow = IngressFlow {
-        sub_domain: 0,
-        bfr_ids: IdSet::from_iter([receiver]),
-        ttl: 9,
-        upstream_label: None,
-    };
-    Change::Ingress(IngressId { group, source, interface: "p1".into() }, Some(flow))
+fn flow(group: IpAddr, source: Option<IpAddr>, receiver: u16) -> Change {
+    let id = JoinId { sub_domain: 0, flow: SourceGroup { group, source } };
+    Change::Joins(id, IdSet::from_iter([receiver]))
 }
 
-fn group(number: u32) -> IpNet {
-    IpNet::V4(Ipv4Addr::from_bits(0xe800_0000 + number).into())
+fn group(number: u32) -> IpAddr {
+    Ipv4Addr::from_bits(0xe800_0000 + number).into()
 }
 
 fn on(interfaces: &[&str]) -> Option<Vec<Link>> {
@@ -74,7 +68,7 @@ fn a_route_serves_only_while_its_neighbor_exists() {
 
 #[test]
 fn a_bad_change_is_named_and_its_whole_batch_is_refused() {
-    let (mut rib, prefix) = (rib("5"), |text: &str| text.parse::<IpNet>().unwrap());
+    let (mut rib, ip) = (rib("5"), |text: &str| text.parse::<IpAddr>().unwrap());
     let address = "fd00::9".parse().unwrap();
     let bad_changes = [
         (Change::Route(id(0), None), Error::BfrId { bfr_id: 0, bsl: Bsl::B256 }),
@@ -82,9 +76,9 @@ fn a_bad_change_is_named_and_its_whole_batch_is_refused() {
         (Change::Route(id(7), Some(through("fd00::2", 1 << 20))), Error::BiftId(1 << 20)),
         (Change::Neighbor(address, on(&["p0", "p0"])), Error::Links(address)),
         (flow(group(1), None, 0), Error::ReceiverZero),
-        (flow(prefix("10.0.0.1/32"), None, 2), Error::Group(prefix("10.0.0.1/32"))),
-        (flow(prefix("232.0.0.1/8"), None, 2), Error::Group(prefix("232.0.0.1/8"))),
-        (flow(group(1), Some(prefix("::9/128")), 2), Error::Source(prefix("::9/128"))),
+        (flow(ip("10.0.0.1"), None, 2), Error::Group(ip("10.0.0.1"))),
+        (flow(group(1), Some(group(2)), 2), Error::Source(group(2))),
+        (flow(group(1), Some(ip("::9")), 2), Error::Source(ip("::9"))),
     ];
     for (change, error) in bad_changes {
         let good = Change::Route(id(6), Some(through("fd00::2", 200)));
@@ -133,7 +127,7 @@ fn a_learned_neighbor_does_not_copy_the_rules_of_the_file() {
     let mut config = config("5");
     let rule = |number| bierd_config::EgressRule {
         interface: 1,
-        group: Some(group(number)),
+        group: Some(group(number).into()),
         source: None,
         sub_domain: None,
         bfir_id: None,

@@ -5,10 +5,10 @@ use std::time::{Duration, Instant};
 use anyhow::Result;
 use bier::BfrNbr;
 use bier::counters::{CounterKey, DropReason};
-use bierd_config::{Bsl, Encapsulation};
+use bierd_config::{Bsl, Encapsulation, SourceGroup};
 use bierd_control::Router;
 use bierd_dataplane::Generation;
-use bierd_rib::{Change, IngressFlow, IngressId, Paths, Protocol, RouteId};
+use bierd_rib::{Change, JoinId, Paths, Protocol, RouteId};
 use fastrand::Rng;
 use serde::Serialize;
 
@@ -54,7 +54,7 @@ impl Bench {
         let received = |generation: &Generation| {
             total(generation, |key| matches!(key, CounterKey::RxPackets(_)))
         };
-        let early_drops = router.generation().worker_counters(0).drops(DropReason::NoFlow);
+        let early_drops = router.generation().worker_counters(0).drops(DropReason::NoReceiver);
 
         let route = latency(&router, time, Protocol::Igp, || any_route(rng))?;
         let flow = latency(&router, time, Protocol::Overlay, || any_flow(rng))?;
@@ -139,7 +139,7 @@ fn flow(rng: &mut Rng, number: u32) -> Change {
     // Each receiver is in another quarter of the sets, and none is our own BFR-id.
     let receiver = |quarter: u16| quarter * 0x4000 + rng.u16(1025..0x4000);
     let bfr_ids = (0..FAN_OUT as u16).map(receiver).collect();
-    let group = std::net::IpAddr::from(frames::group(number)).into();
-    let id = IngressId { group, source: None, interface: "in".into() };
-    Change::Ingress(id, Some(IngressFlow { sub_domain: 0, bfr_ids, ttl: 64, upstream_label: None }))
+    let flow =
+        SourceGroup { group: frames::group(number).into(), source: Some(frames::SOURCE.into()) };
+    Change::Joins(JoinId { sub_domain: 0, flow }, bfr_ids)
 }

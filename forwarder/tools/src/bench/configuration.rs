@@ -136,6 +136,11 @@ fn ingress(scenario: &Scenario) -> String {
     let rules = match scenario.feature {
         Feature::Ingress => 64,
         Feature::IngressMany => Scenario::MANY_FLOWS,
+        Feature::Learned => {
+            return "[[overlay.ingress]]\ninterface = \"in\"\ngroup = \"232.0.0.0/8\"\n\
+                    sub-domain-id = 0\njoined = true\n"
+                .into();
+        }
         _ => 0,
     };
     let receivers = scenario.positions();

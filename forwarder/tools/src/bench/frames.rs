@@ -9,6 +9,7 @@ use crate::synthetic::{Bier, Datagram, Transport};
 
 pub const OUR_MAC: Mac = Mac([2, 0, 0, 0, 0, 1]);
 pub const OUR_IPV6: Ipv6Addr = Ipv6Addr::new(0x2001, 0xdb8, 0xffff, 0, 0, 0, 0, 1);
+pub const SOURCE: Ipv4Addr = Ipv4Addr::new(203, 0, 113, 9);
 const FIRST_GROUP: Ipv4Addr = Ipv4Addr::new(232, 0, 0, 1);
 
 pub fn group(flow: u32) -> Ipv4Addr {
@@ -25,8 +26,7 @@ pub fn of(scenario: &Scenario) -> impl Iterator<Item = Vec<u8>> {
             positions: scenario.positions().into_iter().map(|position| position as u16).collect(),
             entropy: flow,
         };
-        let datagram =
-            Datagram { source: Ipv4Addr::new(203, 0, 113, 9), group: group(flow * stride) };
+        let datagram = Datagram { source: SOURCE, group: group(flow * stride) };
         datagram.frame(OUR_MAC, (!scenario.is_ingress()).then_some(&bier), scenario.frame_len)
     })
 }

@@ -157,7 +157,7 @@ impl Lab {
         let loaded = load(file);
         let ports = simulated_ports(&loaded.config);
         self.rib.configure(loaded.config.clone(), &ports);
-        self.rib.set_isis(loaded.control().isis.as_ref());
+        self.rib.set_control(loaded.control());
         let macs = Vec::from_iter(ports.iter().map(|port| port.mac));
         self.host.configure(&loaded.config, &macs, self.now);
         self.learn([]);
