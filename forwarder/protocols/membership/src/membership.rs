@@ -79,8 +79,9 @@ impl Membership {
         self.own_macs = macs.iter().copied().collect();
         self.by_name = config.interfaces.iter().map(|it| Arc::from(&*it.name)).zip(0..).collect();
         self.out.frames.retain_mut(|frame| {
-            let name = &self.interfaces[slot(frame.interface, Family::V4)].link.name;
-            self.by_name.get(name).map(|&index| frame.interface = index).is_some()
+            let old = self.interfaces.get(slot(frame.interface, Family::V4));
+            let new = old.and_then(|old| self.by_name.get(&old.link.name));
+            new.map(|&index| frame.interface = index).is_some()
         });
 
         let mut kept = HashMap::new();

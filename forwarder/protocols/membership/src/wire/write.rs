@@ -29,7 +29,8 @@ pub(super) fn message_room(link: &Link) -> usize {
 impl Query {
     /// The most sources that one query on `link` holds.
     pub fn max_sources(link: &Link) -> usize {
-        (message_room(link) - 12) / address_len(link.family) - 1
+        let header = if link.family == Family::V4 { 12 } else { 28 };
+        (message_room(link) - header) / address_len(link.family)
     }
 
     /// An older version leaves out the sources.
