@@ -14,6 +14,7 @@ fn main() -> io::Result<()> {
         ("arp", host::seeds(Protocol::Arp)),
         ("nd", host::seeds(Protocol::Nd)),
         ("bfd", host::seeds(Protocol::Bfd)),
+        ("membership", bierd_fuzz::membership::seeds()),
         ("isis", bierd_fuzz::isis::seeds()),
         ("pdu", bierd_fuzz::pdu::seeds()),
         ("config", config::seeds()),
