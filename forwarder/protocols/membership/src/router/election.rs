@@ -11,8 +11,8 @@ use crate::pacer::Pacer;
 use crate::timers::earliest;
 use crate::wire::{Packet, Query};
 
-/// A new router forwards nothing until hosts answer it, while its peer has stopped at its first
-/// query. So among peers that query asks for answers within this time.
+/// A router that takes over from a peer may know no memberships: it has just started, or a switch
+/// has kept the reports from it. So its first query asks for answers within this time.
 const HANDOVER_RESPONSE_TIME: Duration = Duration::from_secs(1);
 
 #[derive(Debug)]
@@ -22,6 +22,8 @@ pub struct Election {
     next_query: Instant,
     /// The general queries since the start.
     queries_sent: u8,
+    /// Whether we have sent no general query since we became the querier.
+    is_new: bool,
     /// Since when a query is due outside the schedule.
     extra_query: Option<Instant>,
     /// Since when a higher address's query waits for ours.
@@ -45,6 +47,7 @@ impl Election {
             other: None,
             next_query: now,
             queries_sent: 0,
+            is_new: true,
             extra_query: None,
             unanswered: None,
             answer_pacer: Pacer::new(limits::ANSWERING_QUERIES),
@@ -95,6 +98,7 @@ impl Election {
 
     pub fn take_over(&mut self, now: Instant) {
         (self.other, self.next_query, self.queries_sent) = (None, now, u8::MAX);
+        self.is_new = true;
     }
 
     /// Sends a general query even if another router is the querier, as one does that starts.
@@ -118,7 +122,7 @@ impl Election {
         if !is_due {
             return None;
         }
-        let is_handover = self.queries_sent == 0 && !settings.peers.is_empty();
+        let is_handover = std::mem::take(&mut self.is_new) && !settings.peers.is_empty();
         self.queries_sent = self.queries_sent.saturating_add(1);
         let is_starting = self.queries_sent < settings.robustness_variable;
         self.next_query = now + settings.query_interval / if is_starting { 4 } else { 1 };

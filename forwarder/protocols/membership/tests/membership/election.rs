@@ -150,3 +150,18 @@ fn forged_queries_cause_few_answers_and_events_and_none_is_left_unanswered() {
     assert_eq!((lab.status().querier, lab.nodes[0].events.len()), (ip("9.0.0.1"), 8 + 1));
     assert_eq!(lab.status().forwarding, Forwarding::Active);
 }
+
+#[test]
+fn a_peer_that_has_heard_no_report_takes_over_within_a_second() {
+    both(|f| {
+        let mut lab = peers(f, &[1, 2]);
+        lab.run(secs(50));
+        lab.nodes[0].is_connected = false;
+        lab.act(1, |it, now| {
+            assert_eq!(it.clear(&Default::default(), now), 1);
+            it.set_peer_down(0, on_lan(f, 1), now);
+        });
+        lab.run(secs(1));
+        assert!(lab.forwarders().contains(&1));
+    });
+}
