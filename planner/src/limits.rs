@@ -6,6 +6,18 @@ pub const ROUTERS: usize = 8192;
 pub const LINKS: usize = 1 << 20;
 /// The receivers of all flows together.
 pub const RECEIVERS: usize = 8_000_000;
+/// The routers in one flow's `from`.
+pub const HEAD_ENDS: usize = 8;
+/// The groups of one flow that has several `from` and fixed receivers.
+pub const STATIC_GROUPS: usize = 256;
+/// The LANs of one router.
+pub const LANS: usize = 1024;
+/// The LANs of all routers together, without the first of each. Their subnets fill 10.32.0.0/11.
+pub const FURTHER_LANS: usize = (1 << 15) - 1;
+/// The addresses of one LAN.
+pub const LAN_ADDRESSES: usize = 16;
+/// The other routers in one subnet that become a LAN's `peers`.
+pub const PEERS: usize = bierd_config::limits::PEERS;
 /// Levels of nesting in GraphML and GML.
 pub const NESTING: usize = 100;
 /// Bytes that the entities of a GraphML file may expand to, beyond the file's own size.

@@ -31,6 +31,11 @@ impl Remarks {
         }
     }
 
+    /// Whether there is an error so far.
+    pub fn has_errors(&self) -> bool {
+        self.errors > 0
+    }
+
     /// Whether further errors are only counted, so that a search for advice would be wasted.
     pub fn is_full(&self) -> bool {
         self.errors >= limits::DIAGNOSTICS

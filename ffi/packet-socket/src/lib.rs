@@ -9,7 +9,9 @@ mod receiver;
 mod ring;
 mod sender;
 mod socket;
+mod source_group;
 
 pub use receiver::{Frame, Receiver};
 pub use sender::Sender;
 pub use socket::{Membership, Socket};
+pub use source_group::join_source_group;

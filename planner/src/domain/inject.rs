@@ -5,18 +5,20 @@ use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
 
 use bier::wire::ip::Ip;
 use bier::wire::{Header, checksum, ethernet, ip, proto};
-use bierd_config::{Bsl, Config, Device, Encapsulation, IdSet, InBiftIds, IngressRule};
-use bierd_config::{Interface, MAX_MTU, Mac, Port, PortIndex, TeTable};
-use ipnet::IpNet;
+use bierd_config::{Bsl, Config, Device, Encapsulation, IdSet, InBiftIds};
+use bierd_config::{Interface, MAX_MTU, Mac, Port, PortIndex, SubDomain, TeTable};
+
+use super::rules::{Datagram, GROUP_V4, SENDER_V4, SENDER_V6};
 
 const INJECT_MAC: Mac = Mac([0x06, 0x52, 0, 0, 0, 1]);
 const SENDER: Mac = Mac([0x06, 0x52, 0, 0, 0, 2]);
-const SENDER_V4: IpAddr = IpAddr::V4(Ipv4Addr::new(192, 0, 2, 254));
-const SENDER_V6: IpAddr = IpAddr::V6(Ipv6Addr::new(0x2001, 0xdb8, 0, 0, 0, 0, 0, 0xfe));
-const GROUP_V4: IpAddr = IpAddr::V4(Ipv4Addr::new(233, 252, 0, 254));
-const GROUP_V6: IpAddr = IpAddr::V6(Ipv6Addr::new(0xff3e, 0, 0, 0, 0, 0, 0xdb8, 0xfe));
 /// A UDP header from port 9 to port 9, with no payload.
 const UDP: [u8; 8] = [0, 9, 0, 9, 0, 8, 0, 0];
+/// PIM's protocol number and groups, and the header of a Join/Prune (RFC 7761, section 4.9).
+const PIM: u8 = 103;
+const ALL_PIM_ROUTERS: (Ipv4Addr, Ipv6Addr) =
+    (Ipv4Addr::new(224, 0, 0, 13), Ipv6Addr::new(0xff02, 0, 0, 0, 0, 0, 0, 0xd));
+const JOIN_PRUNE: [u8; 4] = [0x23, 0, 0, 0];
 
 /// A core port that exists only in the simulation. Through it a probe can enter any BIFT of a
 /// router, even of a BFIR that receives no BIER.
@@ -51,21 +53,42 @@ impl InjectPort {
         Self { port, bases: open_tables(config, taken) }
     }
 
-    pub fn bier_frame(
+    pub fn bier_frame(&self, table: (u8, Bsl, u8), bits: &IdSet, entropy: u32) -> Vec<u8> {
+        self.carrying(table, Header::default().with_entropy(entropy), bits, &filler())
+    }
+
+    /// A join for a flow of the family of `group`, to the BFR-id `to`. The forwarder reads no more
+    /// of it than its headers.
+    pub fn join_frame(&self, from: &SubDomain, to: u16, group: IpAddr) -> Option<Vec<u8>> {
+        let own = from.bfr_prefixes.iter().map(|prefix| prefix.addr());
+        let (source, destination) = match own.min_by_key(|it| it.is_ipv4() != group.is_ipv4())? {
+            IpAddr::V4(own) if group.is_ipv4() => (own.into(), ALL_PIM_ROUTERS.0.into()),
+            IpAddr::V4(own) => (own.to_ipv6_mapped().into(), ALL_PIM_ROUTERS.1.into()),
+            own => (own, ALL_PIM_ROUTERS.1.into()),
+        };
+        let ((si, position), bsl) = (from.bsl?.locate(to)?, from.bsl?);
+        let header = Header::default().with_bfir_id(from.bfr_id?);
+        let join = datagram(source, destination, PIM, &JOIN_PRUNE);
+        Some(self.carrying((from.id, bsl, si), header, &IdSet::from_iter([position]), &join))
+    }
+
+    fn carrying(
         &self,
         (sub_domain, bsl, si): (u8, Bsl, u8),
+        header: Header,
         bits: &IdSet,
-        entropy: u32,
+        payload: &[u8],
     ) -> Vec<u8> {
         let base = self.bases.get(&(sub_domain, bsl)).copied().unwrap_or_default();
-        let header = Header::default().with_bift_id(base + u32::from(si)).with_entropy(entropy);
-        frame(INJECT_MAC, None, ethernet::BIER, &packet(header, bsl, bits))
+        let header = header.with_bift_id(base + u32::from(si));
+        frame(INJECT_MAC, None, ethernet::BIER, &packet(header, bsl, bits, payload))
     }
 
     /// A probe for a BIER-TE table. `None`: the table is in IPv6, and the router has no IPv6
     /// address.
     pub fn te_frame(config: &Config, table: &TeTable, bits: &IdSet) -> Option<Vec<u8>> {
-        let packet = packet(Header::default().with_bift_id(table.bift_id), table.bsl, bits);
+        let packet =
+            packet(Header::default().with_bift_id(table.bift_id), table.bsl, bits, &filler());
         Some(match table.encapsulation {
             Encapsulation::Mpls => frame(INJECT_MAC, None, ethernet::MPLS, &packet),
             Encapsulation::Ethernet => frame(INJECT_MAC, None, ethernet::BIER, &packet),
@@ -122,20 +145,11 @@ fn open_tables(config: &mut Config, taken: &HashSet<u32>) -> HashMap<(u8, Bsl), 
     bases
 }
 
-/// A frame that matches the ingress `rule`, and the group that it is sent to.
-pub fn flow_frame(config: &Config, rule: &IngressRule) -> Option<(Vec<u8>, IpAddr)> {
-    let v4 = rule.group.addr().is_ipv4();
-    let within =
-        |prefix: IpNet, liked| if prefix.contains(&liked) { liked } else { prefix.broadcast() };
-    let group = within(rule.group, if v4 { GROUP_V4 } else { GROUP_V6 });
-    let sender = if v4 { SENDER_V4 } else { SENDER_V6 };
-    // A subnet's broadcast address is no source.
-    let last_host = |prefix: IpNet| prefix.hosts().next_back().unwrap_or(prefix.addr());
-    let source = rule.source.filter(|prefix| !prefix.contains(&sender)).map_or(sender, last_host);
+/// The frame in which a host sends to `group` on an interface.
+pub fn flow_frame(interface: &Interface, Datagram { source, group }: Datagram) -> Option<Vec<u8>> {
     let packet = datagram(source, group, ip::UDP, &UDP);
     let ip = Ip::read(ip::Family::of(&packet)?, &packet)?;
-    let vlan = config.interfaces[rule.interface].vlan;
-    Some((frame(ip.group_mac(), vlan, ip.family.ethertype(), &packet), group))
+    Some(frame(ip.group_mac(), interface.vlan, ip.family.ethertype(), &packet))
 }
 
 fn frame(to: Mac, vlan: Option<u16>, ethertype: u16, carried: &[u8]) -> Vec<u8> {
@@ -145,15 +159,22 @@ fn frame(to: Mac, vlan: Option<u16>, ethertype: u16, carried: &[u8]) -> Vec<u8> 
     frame
 }
 
-fn packet(header: Header, bsl: Bsl, bits: &IdSet) -> Vec<u8> {
+/// The payload of a probe that belongs to no flow.
+fn filler() -> Vec<u8> {
+    datagram(SENDER_V4, GROUP_V4, ip::UDP, &UDP)
+}
+
+fn packet(header: Header, bsl: Bsl, bits: &IdSet, payload: &[u8]) -> Vec<u8> {
+    let is_ipv6 = ip::Family::of(payload) == Some(ip::Family::V6);
+    let proto = if is_ipv6 { proto::IPV6 } else { proto::IPV4 };
     let mut packet = vec![0; Header::LEN + bsl.bytes()];
-    let header = header.with_s(1).with_ttl(u8::MAX).with_nibble(5).with_proto(proto::IPV4);
+    let header = header.with_s(1).with_ttl(u8::MAX).with_nibble(5).with_proto(proto);
     header.with_bsl_code(bsl.code()).write(&mut packet);
     for bit in bits.within(1..=bsl.last_bfr_id(0)).iter().map(|position| usize::from(position) - 1)
     {
         packet[Header::LEN + bsl.bytes() - 1 - bit / 8] |= 1 << (bit % 8);
     }
-    packet.extend(datagram(SENDER_V4, GROUP_V4, ip::UDP, &UDP));
+    packet.extend(payload);
     packet
 }
 

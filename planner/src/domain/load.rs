@@ -2,11 +2,11 @@
 
 use std::fs;
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
-use bier::simulator;
 use bierd_config::{Config, Encapsulation, Source};
 
-use super::{Domain, InjectPort, Node, inject, learn, wiring};
+use super::{Domain, InjectPort, Node, inject, joins, learn, wiring};
 use crate::budget::{Budget, Effort, Exceeded};
 use crate::plan::assignments::position_in;
 use crate::plan::plan_within;
@@ -71,14 +71,14 @@ impl Domain {
 
     fn within(sources: impl IntoIterator<Item = Source>, budget: Budget) -> Result<Self, Error> {
         let (mut configs, mut labels, mut mistakes) = (Vec::new(), Vec::new(), Vec::new());
-        let mut instances = Vec::new();
+        let mut controls = Vec::new();
         for source in sources {
             budget.spend(source.text().len() * PARSING_STEPS)?;
             budget.fit(source.text().len() * PARSING_BYTES)?;
             match bierd_config::parse(&source) {
                 Ok(loaded) => {
                     charge(ROUTER_BYTES + loaded.config.table_bytes(), &budget)?;
-                    instances.push(loaded.control().isis.clone());
+                    controls.push(Arc::clone(loaded.control()));
                     configs.push(loaded.config);
                 }
                 Err(report) => mistakes.push(report),
@@ -93,6 +93,8 @@ impl Domain {
             return Err(Error::Invalid(mistakes));
         }
         let names: Vec<_> = labels.iter().map(|(name, _)| name.as_str()).collect();
+        let instances: Vec<_> = controls.iter().map(|it| it.isis.clone()).collect();
+        let (joins, learned) = joins::join_all(&configs, &controls, &names, &budget)?;
         let warnings = learn::learn(&mut configs, &instances, &names, &budget)?;
         let (attachments, cables) = wiring::connect(&mut configs, &budget)?;
         let addresses = configs
@@ -100,7 +102,7 @@ impl Domain {
             .zip(0..)
             .flat_map(|(it, router)| it.own_addresses().map(move |it| (it, router)));
         let (owners, taken) = (addresses.collect(), inject::blocks_in_use(&configs));
-        let node = |((mut config, attachments), (name, position))| {
+        let node = |(((mut config, attachments), (name, position)), (control, learned))| {
             let (inject, entries) = (InjectPort::add_to(&mut config, &taken), entries(&config));
             let index_bytes = bift_id_index_bytes(&config);
             budget.keep(index_bytes).and(budget.spend(index_bytes / 16))?;
@@ -110,15 +112,18 @@ impl Domain {
                 inject,
                 attachments,
                 entries,
-                forwarder: simulator::Router::new(config),
+                forwarder: joins::Learned::into_router(learned, config, Arc::as_ref(&control)),
+                control,
             })
         };
-        let nodes = configs.into_iter().zip(attachments).zip(labels).map(node);
+        let nodes = configs.into_iter().zip(attachments).zip(labels);
+        let nodes = nodes.zip(controls.into_iter().zip(learned)).map(node);
         Ok(Self {
             nodes: nodes.collect::<Result<_, Exceeded>>()?,
             cables,
             owners,
             warnings,
+            joins,
             budget,
             exceeded: None,
         })

@@ -1,19 +1,25 @@
 //! A simulated BIER domain, in which each router runs the real forwarder.
 
 mod adjacencies;
+mod channels;
 mod inject;
+mod joins;
 mod learn;
 mod load;
+mod rules;
 mod trace;
 mod wiring;
 
 use std::collections::{BTreeSet, HashMap};
 use std::net::IpAddr;
+use std::sync::Arc;
 
 use bier::{Kind, LinkStates, OperState, TableKey, simulator};
-use bierd_config::{Config, LinkIndex, TeTable};
+use bierd_config::{Config, ControlConfig, LinkIndex, TeTable};
 
-pub(crate) use self::inject::{InjectPort, flow_frame};
+pub(crate) use self::inject::InjectPort;
+pub(crate) use self::joins::JoinedFlow;
+pub(crate) use self::rules::{ByGroup, Datagram};
 pub(crate) use self::trace::{Arrival, Trace, Visit};
 pub(crate) use self::wiring::{Attachment, Cable};
 use crate::budget::{Budget, Exceeded};
@@ -28,6 +34,8 @@ pub struct Domain {
     owners: HashMap<IpAddr, RouterIndex>,
     /// Why IS-IS would not join routers that share a subnet.
     pub(crate) warnings: Vec<String>,
+    /// The joins of hosts that want every channel.
+    pub(crate) joins: joins::Joins,
     /// The budget that is left for verifying and drawing.
     pub(crate) budget: Budget,
     pub(crate) exceeded: Option<Exceeded>,
@@ -37,6 +45,7 @@ pub struct Domain {
 pub(crate) struct Node {
     pub name: String,
     pub position: Option<[f64; 2]>,
+    pub control: Arc<ControlConfig>,
     pub inject: InjectPort,
     /// The attachment of each of `Config::links`.
     pub attachments: Vec<Attachment>,
@@ -58,6 +67,15 @@ pub enum Failure {
 impl Node {
     pub fn config(&self) -> &Config {
         self.forwarder.config()
+    }
+
+    /// A packet that an ingress rule takes. A joined rule may take in local sources only.
+    pub fn datagram_for(&self, index: usize) -> Datagram {
+        let rule = &self.config().ingress[index];
+        if self.control.joined_rules.contains(&index) {
+            return Datagram::local(self.config(), rule, rule.group, rule.source);
+        }
+        Datagram::within(rule.group, rule.source)
     }
 
     pub fn te_table(&self, key: TableKey) -> Option<&TeTable> {
@@ -110,6 +128,26 @@ impl Domain {
 
     pub(crate) fn name(&self, router: RouterIndex) -> &str {
         &self.nodes[router].name
+    }
+
+    pub(crate) fn bfr_id(&self, router: RouterIndex, sub_domain: u8) -> Option<u16> {
+        self.nodes[router].config().sub_domain(sub_domain)?.bfr_id
+    }
+
+    /// A host's packet, as it arrives on the interface of an ingress rule.
+    pub(crate) fn sent_for(
+        &self,
+        router: RouterIndex,
+        rule: usize,
+        datagram: Datagram,
+    ) -> Option<Arrival> {
+        let config = self.nodes[router].config();
+        let interface = &config.interfaces[config.ingress[rule].interface];
+        Some(Arrival {
+            router,
+            port: interface.port,
+            frame: inject::flow_frame(interface, datagram)?,
+        })
     }
 
     /// The routers next to `failure`, which are the only ones to detect it.

@@ -1,9 +1,9 @@
 //! Traces one packet and all its copies through a domain.
 
-use bier::TableKey;
 use bier::counters::DropReason;
 use bier::trace::Step;
 use bier::wire::{LabelEntry, ethernet};
+use bier::{PuntReason, TableKey};
 use bierd_config::{Encapsulation, Hop, IdSet, InterfaceIndex, NeighborIndex, PortIndex};
 
 use super::{Domain, Failure, InjectPort};
@@ -52,6 +52,8 @@ pub struct Visit {
     pub delivered: usize,
     pub egress: Vec<InterfaceIndex>,
     pub drops: Vec<DropReason>,
+    /// Why the control plane got the packet, if it did.
+    pub punt: Option<PuntReason>,
     /// The neighbours that got a copy and have no configuration in the domain.
     pub unknown_neighbors: Vec<NeighborIndex>,
     /// Whether the packet has been here before with the same bits. It is then followed no further.
@@ -70,6 +72,7 @@ impl Visit {
             delivered: 0,
             egress,
             drops,
+            punt: None,
             unknown_neighbors,
             looped: false,
         }
@@ -208,6 +211,7 @@ impl Domain {
                 Step::Delivered => visit.delivered += 1,
                 Step::Decapsulated => visit.delivered = visit.delivered.saturating_sub(1),
                 Step::Dropped(reason) => visit.drops.push(reason),
+                Step::Punted(reason) => visit.punt = Some(reason),
                 Step::Egress { interface } if !stays => {
                     visit.egress.extend(frames.next().map(|_| interface))
                 }

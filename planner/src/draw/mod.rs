@@ -10,7 +10,7 @@ use bier::Kind;
 use bierd_config::{IdSet, Receivers};
 
 use crate::budget::{Budget, Exceeded};
-use crate::domain::{Arrival, Node, Trace, Visit, flow_frame};
+use crate::domain::{Node, Trace, Visit};
 use crate::words::{count, some_of};
 use crate::{Domain, Error, Failure, RouterIndex};
 
@@ -86,7 +86,17 @@ fn choose_flow(domain: &Domain, scene: &Scene) -> Result<Option<(RouterIndex, us
     let fitting = flows.clone().filter(|(router, _, group)| {
         from.is_none_or(|it| it == *router) && scene.group.is_none_or(|it| group.contains(&it))
     });
-    let chosen = fitting.min_by_key(|(.., group)| (std::cmp::Reverse(group.prefix_len()), *group));
+    // Of several head-ends, the receivers take the one that they prefer, unless it is down.
+    let mut ranks = BTreeMap::<_, usize>::new();
+    for flow in &domain.joins.flows {
+        let rank: usize = flow.receivers.iter().map(|it| it.rank).sum();
+        *ranks.entry((flow.ingress, flow.rule)).or_default() += rank;
+    }
+    let chosen = fitting.min_by_key(|&(router, index, group)| {
+        let is_down = scene.failure == Some(Failure::Router(router));
+        let rank = ranks.get(&(router, index)).map(|&rank| (is_down, rank));
+        (std::cmp::Reverse(group.prefix_len()), group, rank)
+    });
     if chosen.is_none() && (scene.group.is_some() || from.is_some()) {
         let known: Vec<_> = flows
             .map(|(router, _, group)| format!("{} from {}", group.addr(), domain.name(router)))
@@ -108,12 +118,18 @@ impl Diagram {
         router: RouterIndex,
         rule: usize,
     ) -> Result<(), Exceeded> {
-        let config = domain.nodes[router].config();
-        let rule = &config.ingress[rule];
-        let Some((frame, group)) = flow_frame(config, rule) else { return Ok(()) };
-        let start = Arrival { router, port: config.interfaces[rule.interface].port, frame };
+        let joined = domain.joins.flows.iter().find(|it| (it.ingress, it.rule) == (router, rule));
+        let (joined, node) = (joined.cloned(), &domain.nodes[router]);
+        let datagram = joined.as_ref().map_or_else(|| node.datagram_for(rule), |it| it.datagram);
+        let Some(start) = domain.sent_for(router, rule, datagram) else { return Ok(()) };
+        let rule = &node.config().ingress[rule];
         let is_te = matches!(rule.receivers, Receivers::Te { .. });
-        self.title = format!("{group} from {}", domain.name(router));
+        self.title = format!("{} from {}", datagram.group, domain.name(router));
+        if joined.is_some() {
+            self.title += ", if all join";
+        }
+        let bfir_id = domain.bfr_id(router, rule.sub_domain).unwrap_or_default();
+        let _selection = joined.as_ref().map(|flow| flow.select(bfir_id));
         self.subtitle = if is_te {
             "BIER-TE: each copy shows its bit positions, each router and link its own".into()
         } else {

@@ -114,8 +114,10 @@ impl Directory {
 
     /// Writes a temporary file, which is removed unless it is persisted.
     fn stage(&self, text: &str) -> Result<tempfile::TempPath, Error> {
-        let everyone = std::os::unix::fs::PermissionsExt::from_mode(0o666);
-        let file = tempfile::Builder::new().permissions(everyone).tempfile_in(&self.path);
+        let may_hold_key = text.contains("authentication");
+        let mode =
+            std::os::unix::fs::PermissionsExt::from_mode(if may_hold_key { 0o600 } else { 0o666 });
+        let file = tempfile::Builder::new().permissions(mode).tempfile_in(&self.path);
         let filled = file.and_then(|mut file| file.write_all(text.as_bytes()).map(|()| file));
         Ok(filled.map_err(Error::at(&self.path))?.into_temp_path())
     }

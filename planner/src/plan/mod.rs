@@ -3,9 +3,13 @@
 pub(crate) mod assignments;
 mod bits;
 mod directory;
+mod lans;
+mod merge;
 mod numbering;
 mod render;
+mod render_interfaces;
 mod render_isis;
+mod render_overlay;
 mod render_te;
 mod routes;
 mod trees;
@@ -18,6 +22,7 @@ use bierd_config::{Encapsulation, Remarks, Report, brief, limits};
 use self::assignments::Assignments;
 use self::bits::BitPositions;
 pub use self::directory::{Directory, Written};
+use self::merge::Merger;
 use self::numbering::Numbering;
 pub use self::numbering::PlannedPort;
 use self::routes::Routing;
@@ -59,7 +64,7 @@ pub struct PlannedFile {
     pub name: String,
     /// The router's BFR-id.
     pub bfr_id: u16,
-    /// The router's edge interface.
+    /// The router's first edge interface. If it has none, the name and the device are empty.
     pub lan: PlannedPort,
     /// The configuration, as TOML.
     pub text: String,
@@ -71,6 +76,7 @@ struct Planner<'a> {
     graph: &'a Graph,
     budget: &'a Budget,
     numbering: Numbering,
+    may_be_transit: Vec<bool>,
     routing: Routing<'a>,
     te: Option<TePlan<'a>>,
 }
@@ -107,17 +113,22 @@ pub(crate) fn plan_within(
     let mut remarks = Remarks::default();
     let planner =
         Planner::new(topology, graph, &assignments, budget, &mut remarks).map_err(refusal)?;
-    let warnings = remarks.finish(&topology.source)?;
+    if remarks.has_errors() {
+        return Err(remarks.finish(&topology.source).unwrap_or_else(|report| report));
+    }
 
-    let mut unprotected = Vec::new();
+    let (mut unprotected, mut merger) = (Vec::new(), Merger::new(topology));
     let file = |router| {
-        let text = planner.render(router, &mut unprotected)?;
+        let merge = |text: &str| merger.merge(router, text, &mut remarks);
+        let text = planner.render(router, &mut unprotected, merge)?;
         progress();
         let (bfr_id, lan) =
-            (planner.numbering.bfr_ids[router], planner.numbering.lans[router].clone());
+            (planner.numbering.bfr_ids[router], planner.numbering.first_lan(router));
         Ok(PlannedFile { name: topology.name(router).to_owned(), bfr_id, lan, text })
     };
     let files = (0..topology.routers.len()).map(file).collect::<Result<_, _>>().map_err(refusal)?;
+    merger.finish(&mut remarks);
+    let warnings = remarks.finish(&topology.source)?;
     let (mtu, summary) = (planner.mtu(), planner.summary());
     Ok(Plan { files, links: planner.numbering.ports, mtu, summary, unprotected, warnings })
 }
@@ -164,7 +175,8 @@ impl<'a> Planner<'a> {
         let routing = Routing::new(graph, topology.underlay == Underlay::Static, budget)?;
         let bits = assign_bits(topology, graph, &numbering, assignments, remarks);
         let te = bits.map(|bits| TePlan::new(topology, graph, bits, budget)).transpose()?;
-        let planner = Self { topology, graph, budget, numbering, routing, te };
+        let may_be_transit = topology.may_be_transit();
+        let planner = Self { topology, graph, budget, numbering, may_be_transit, routing, te };
         planner.review_flows(remarks)?;
         planner.review_routers(remarks);
         if planner.has_isis() {
@@ -185,18 +197,27 @@ impl<'a> Planner<'a> {
     fn review_flows(&self, remarks: &mut Remarks) -> Result<(), Exceeded> {
         let mut hops = HashMap::new();
         for (index, flow) in self.topology.flows.iter().enumerate() {
-            let from = brief(self.topology.name(flow.from));
-            let lost =
-                self.names(flow.to.iter().filter(|&&to| !self.routing.connects(flow.from, to)));
-            if !lost.is_empty() {
-                let message = format!("no path leads from `{from}` to {lost}");
-                remarks.error(flow.at.clone(), &message, "add a [[link]], or shorten `to`");
+            for head_end in flow.head_ends() {
+                let from = brief(self.topology.name(head_end));
+                let lost =
+                    self.names(flow.to.iter().filter(|&&to| !self.routing.connects(head_end, to)));
+                if !lost.is_empty() {
+                    let message = format!("no path leads from `{from}` to {lost}");
+                    remarks.error(flow.at.clone(), &message, "add a [[link]], or shorten `to`");
+                }
+                let depth = self.depth(index, head_end, &mut hops)?;
+                if depth > u8::MAX.into() {
+                    let message = format!("a receiver is {depth} hops from `{from}`");
+                    let help = "a TTL lasts for 255; add a shorter path";
+                    remarks.error(flow.at.clone(), &message, help);
+                }
             }
-            let depth = self.depth(index, &mut hops)?;
-            if depth > u8::MAX.into() {
-                let message = format!("a receiver is {depth} hops from `{from}`");
-                remarks.error(flow.at.clone(), &message, "a TTL lasts for 255; add a shorter path");
+            if flow.joined {
+                self.review_joined(flow, remarks);
             }
+        }
+        if self.topology.flows.iter().any(|it| it.has_channel() && it.group.addr().is_ipv6()) {
+            self.review_mld_peers(remarks);
         }
         Ok(())
     }
@@ -205,17 +226,18 @@ impl<'a> Planner<'a> {
     fn depth(
         &self,
         index: usize,
+        from: RouterIndex,
         known: &mut HashMap<RouterIndex, Vec<u32>>,
     ) -> Result<u32, Exceeded> {
         if let Some(tree) = self.te.as_ref().and_then(|te| te.trees.get(&index)) {
             return Ok(tree.depth);
         }
         let flow = &self.topology.flows[index];
-        let hops = match known.entry(flow.from) {
+        let hops = match known.entry(from) {
             Entry::Occupied(entry) => entry.into_mut(),
             Entry::Vacant(entry) => {
                 self.budget.keep(self.graph.arcs.len() * size_of::<u32>())?;
-                entry.insert(self.graph.paths(flow.from, self.budget)?.hops)
+                entry.insert(self.graph.paths(from, self.budget)?.hops)
             }
         };
         Ok(flow.to.iter().map(|&to| hops[to]).max().unwrap_or(0))
@@ -232,8 +254,11 @@ impl<'a> Planner<'a> {
         for (router, arcs) in self.graph.arcs.iter().enumerate() {
             let name = brief(self.topology.name(router));
             let devices = arcs.iter().map(|arc| &self.numbering.ends(self.topology, arc)[0].device);
-            let ports = devices.collect::<HashSet<_>>().len() + 1;
-            if arcs.len() + ports > limits::INTERFACES {
+            let lans = &self.numbering.lans[router];
+            let ports = devices.chain(lans.iter().map(|it| &it.port.device));
+            let (ports, tagged) =
+                (ports.collect::<HashSet<_>>().len(), lans.iter().flat_map(|it| it.vlan));
+            if arcs.len() + ports + tagged.count() > limits::INTERFACES {
                 let help = format!("a router has at most {} links", limits::INTERFACES / 2 - 1);
                 remarks.error(None, &format!("`{name}` has {} links", arcs.len()), &help);
             } else if ports > MAX_PORTS {

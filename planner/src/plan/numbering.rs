@@ -7,12 +7,11 @@ use bierd_config::{Encapsulation, Mac};
 use ipnet::{IpNet, Ipv4Net, Ipv6Net};
 
 use super::assignments::Assignments;
+use super::lans::{self, PlannedLan};
 use crate::paths::Arc;
 use crate::{End, RouterIndex, Topology};
 
 const LOOPBACKS: Ipv4Addr = Ipv4Addr::new(10, 0, 0, 0);
-/// The base of the LANs: a /26 for each BFR-id.
-const LANS: Ipv4Addr = Ipv4Addr::new(10, 64, 0, 0);
 /// The base of the IPv4 links: a /30 for each, up to the end of 10.0.0.0/8.
 const LINKS: Ipv4Addr = Ipv4Addr::new(10, 128, 0, 0);
 const LAST_LINK: u32 = (1 << 21) - 1;
@@ -38,7 +37,7 @@ pub struct Numbering {
     pub link_numbers: Vec<u32>,
     /// The ends of each link, in the order of its `between`.
     pub ports: Vec<[PlannedPort; 2]>,
-    pub lans: Vec<PlannedPort>,
+    pub lans: Vec<Vec<PlannedLan>>,
 }
 
 impl Numbering {
@@ -46,16 +45,7 @@ impl Numbering {
         let (bfr_ids, link_keys) = (bfr_ids(topology, assignments), link_keys(topology));
         let link_numbers = assignments.assign(&link_keys, 1..=LAST_LINK, numbers_in_use(topology));
         let mut namer = Namer::new(topology);
-        let lan = |(router, &id): (RouterIndex, &u16)| {
-            let end = &topology.routers[router].lan;
-            PlannedPort {
-                name: "lan".into(),
-                device: end.device.clone().unwrap_or_else(|| namer.device(router, "lan")),
-                address: end.address.unwrap_or_else(|| ipv4(LANS, u32::from(id) * 64 + 1, 26)),
-                mac: mac(end, id.into(), 0),
-            }
-        };
-        let lans = bfr_ids.iter().enumerate().map(lan).collect();
+        let lans = lans::plan(topology, &bfr_ids, assignments, &mut namer);
         let ends = |(link, &number)| [0, 1].map(|side| namer.port(link, side, number, &bfr_ids));
         let ports = topology.links.iter().zip(&link_numbers).map(ends).collect();
         Self { bfr_ids, link_keys, link_numbers, ports, lans }
@@ -65,6 +55,13 @@ impl Numbering {
     pub fn ends(&self, topology: &Topology, arc: &Arc) -> [&PlannedPort; 2] {
         let [one, other] = &self.ports[arc.link];
         if topology.links[arc.link].between[0] == arc.from { [one, other] } else { [other, one] }
+    }
+
+    /// A router's first LAN. For one that has none, it is nameless, with the BFR-prefix as address.
+    pub fn first_lan(&self, router: RouterIndex) -> PlannedPort {
+        let (name, device, address) = (String::new(), String::new(), self.loopback(router));
+        let none = PlannedPort { name, device, address, mac: None };
+        self.lans[router].first().map_or(none, |lan| lan.port.clone())
     }
 
     pub fn loopback(&self, router: RouterIndex) -> IpNet {
@@ -101,32 +98,41 @@ fn link_keys(topology: &Topology) -> Vec<String> {
 
 /// The numbers of the subnets in which the topology has placed an address of its own.
 fn numbers_in_use(topology: &Topology) -> HashSet<u32> {
-    let lans = topology.routers.iter().map(|router| &router.lan);
-    let ends = topology.links.iter().flat_map(|link| &link.ends).chain(lans);
+    let lans: Vec<_> = (0..topology.routers.len()).flat_map(|it| topology.lans(it)).collect();
+    let ends = topology.links.iter().flat_map(|link| &link.ends).filter_map(|end| end.address);
     let number = |address: IpNet| match address.addr() {
         IpAddr::V4(it) => Some(it.to_bits().checked_sub(LINKS.to_bits())? / 4),
         IpAddr::V6(it) => (it.to_bits().checked_sub(IPV6_LINKS.to_bits())? >> 64).try_into().ok(),
     };
-    ends.filter_map(|end| number(end.address?)).collect()
+    ends.chain(lans.iter().flat_map(|lan| lan.addresses())).filter_map(number).collect()
 }
 
-fn ipv4(base: Ipv4Addr, offset: u32, length: u8) -> IpNet {
+pub fn ipv4(base: Ipv4Addr, offset: u32, length: u8) -> IpNet {
     Ipv4Net::new_assert(Ipv4Addr::from_bits(base.to_bits() + offset), length).into()
 }
 
-/// An end's MAC address. A real device keeps its own. `kind` is 0 for a LAN, 1 or 2 for a link, and
-/// 3 for a trunk.
-fn mac(end: &End, number: u32, kind: u8) -> Option<Mac> {
+/// The last octet of a made-up MAC address, which says what its number counts.
+#[derive(Clone, Copy)]
+pub enum MacKind {
+    Lan,
+    FirstEnd,
+    SecondEnd,
+    Trunk,
+    FurtherLan,
+}
+
+/// An end's MAC address. A real device keeps its own.
+pub fn mac(end: &End, number: u32, kind: MacKind) -> Option<Mac> {
     let [_, high, middle, low] = number.to_be_bytes();
-    end.mac.or(end.device.is_none().then_some(Mac([0x02, 0xb1, high, middle, low, kind])))
+    end.mac.or(end.device.is_none().then_some(Mac([0x02, 0xb1, high, middle, low, kind as u8])))
 }
 
 /// Makes each router's interface names unique, and its made-up devices distinct from the given
 /// ones.
-struct Namer<'a> {
+pub struct Namer<'a> {
     topology: &'a Topology,
     names: HashSet<(RouterIndex, String)>,
-    given_devices: HashSet<(RouterIndex, &'a str)>,
+    taken_devices: HashSet<(RouterIndex, String)>,
     /// How many names of each form a router has tried, so that none is tried twice.
     tried: HashMap<(RouterIndex, String), usize>,
     /// The device name that a router got, for each name that it asked for.
@@ -135,15 +141,16 @@ struct Namer<'a> {
 
 impl<'a> Namer<'a> {
     fn new(topology: &'a Topology) -> Self {
-        let lans = topology.routers.iter().map(|router| &router.lan).enumerate();
-        let ends = topology.links.iter().flat_map(|it| it.between.into_iter().zip(&it.ends));
-        let devices = ends.chain(lans).filter_map(|(at, end)| Some((at, end.device.as_deref()?)));
+        let lans = (0..topology.routers.len())
+            .flat_map(|at| topology.lans(at).into_iter().map(move |lan| (at, lan.end)));
+        let ends = topology.links.iter().flat_map(|it| it.between.into_iter().zip(it.ends.clone()));
+        let devices = ends.chain(lans).filter_map(|(at, end)| Some((at, end.device?)));
         let (names, tried) = Default::default();
-        Self { topology, names, given_devices: devices.collect(), tried, devices: HashMap::new() }
+        Self { topology, names, taken_devices: devices.collect(), tried, devices: HashMap::new() }
     }
 
-    fn device(&mut self, router: RouterIndex, wanted: &str) -> String {
-        let free = || numbered(wanted, |name| !self.given_devices.contains(&(router, name)));
+    pub fn device(&mut self, router: RouterIndex, wanted: &str) -> String {
+        let free = || numbered(wanted, |name| self.taken_devices.insert((router, name.to_owned())));
         self.devices.entry((router, wanted.to_owned())).or_insert_with(free).clone()
     }
 
@@ -162,7 +169,9 @@ impl<'a> Namer<'a> {
         let (router, end) = (link.between[side], &link.ends[side]);
         let peer = self.topology.name(link.between[1 - side]);
         // Order by name, so that the order of `between` changes nothing.
-        let host = if self.topology.name(router) < peer { 1 } else { 2 };
+        let is_first = self.topology.name(router) < peer;
+        let (host, kind) =
+            if is_first { (1_u8, MacKind::FirstEnd) } else { (2, MacKind::SecondEnd) };
         let address = if self.topology.encapsulation == Encapsulation::Ipv6 {
             let bits = IPV6_LINKS.to_bits() | u128::from(number) << 64 | u128::from(host);
             Ipv6Net::new_assert(bits.into(), 64).into()
@@ -170,8 +179,8 @@ impl<'a> Namer<'a> {
             ipv4(LINKS, number * 4 + u32::from(host), 30)
         };
         let (device, mac) = match link.vlan {
-            None => (format!("link{number}"), mac(end, number, host)),
-            Some(_) => ("trunk".to_owned(), mac(end, ids[router].into(), 3)),
+            None => (format!("link{number}"), mac(end, number, kind)),
+            Some(_) => ("trunk".to_owned(), mac(end, ids[router].into(), MacKind::Trunk)),
         };
         let plain = |c: char| if c.is_ascii_alphanumeric() || "_.".contains(c) { c } else { '-' };
         let wanted = format!("to-{}", peer.chars().take(40).map(plain).collect::<String>());

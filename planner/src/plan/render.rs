@@ -1,9 +1,6 @@
-//! One router's file: its interfaces, its overlay and its BIER routes.
-
-use std::collections::{BTreeSet, HashMap};
+//! One router's file: the order of its parts, and its BIER routes.
 
 use bierd_config::{Encapsulation, IdSet};
-use ipnet::IpNet;
 
 use super::numbering::id_key;
 use super::{PlannedPort, Planner, assignments};
@@ -11,10 +8,12 @@ use crate::RouterIndex;
 use crate::budget::Exceeded;
 use crate::paths::Arc;
 
-const BIER_SUB_DOMAIN: u8 = 0;
+pub const BIER_SUB_DOMAIN: u8 = 0;
 pub const TE_SUB_DOMAIN: u8 = 1;
 /// The BIFT-id of BIER set 0, which is the same on every router.
 const BIER_BIFT_ID: u32 = 1000;
+/// The cost in steps of merging settings into a byte of a file, and of checking it then.
+const MERGE_STEPS: usize = 10;
 
 /// Adds a line to a `String`.
 macro_rules! put {
@@ -30,6 +29,7 @@ impl Planner<'_> {
         &self,
         router: RouterIndex,
         unprotected: &mut Vec<String>,
+        merge: impl FnOnce(&str) -> Option<String>,
     ) -> Result<String, Exceeded> {
         let (mut out, listed) = (String::new(), unprotected.len());
         put!(
@@ -48,6 +48,10 @@ impl Planner<'_> {
         if let Some(te) = &self.te {
             self.bier_te(&mut out, te, router, unprotected)?;
         }
+        if let Some(merged) = merge(&out) {
+            self.budget.spend(merged.len() * MERGE_STEPS)?;
+            out = merged;
+        }
         self.write_assignments(&mut out, router);
         out.shrink_to_fit();
         let bytes = out.len() + 2 * unprotected[listed..].iter().map(String::len).sum::<usize>();
@@ -61,86 +65,7 @@ impl Planner<'_> {
         self.numbering.ends(self.topology, arc)
     }
 
-    fn interfaces(&self, out: &mut String, router: RouterIndex) {
-        let lan = &self.numbering.lans[router];
-        port(out, &lan.name, lan);
-        put!(out, "address = [\"{}\"]\nrole = \"edge\"", lan.address);
-        let mut trunks = HashMap::new();
-        for arc in &self.graph.arcs[router] {
-            let [near, far] = self.ends(arc);
-            if let Some(vlan) = self.topology.links[arc.link].vlan {
-                let next = format!("trunk{}", trunks.len() + 1);
-                let trunk = trunks.entry(&near.device).or_insert_with(|| {
-                    port(out, &next, near);
-                    put!(out, "mtu = {}", self.mtu());
-                    next
-                });
-                put!(
-                    out,
-                    "\n[[interface]]\nname = \"{}\"\nparent = \"{trunk}\"\nvlan = {vlan}",
-                    near.name
-                );
-            } else {
-                port(out, &near.name, near);
-                put!(out, "mtu = {}", self.mtu());
-            }
-            put!(out, "address = [\"{}\"]", near.address);
-            // BIER-TE names its next hops, and no protocol learns those.
-            if self.has_isis() && self.te.is_none() {
-                continue;
-            }
-            put!(out, "\n[[neighbor]]  # {}, at metric {}", self.topology.name(arc.to), arc.metric);
-            put!(out, "address = \"{}\"\ninterface = \"{}\"", far.address.addr(), near.name);
-            if let Some(mac) = far.mac {
-                put!(out, "mac = \"{mac}\"");
-            }
-            if let Some((interval, multiplier)) = self.topology.bfd {
-                put!(out, "bfd = {{ interval-ms = {interval}, multiplier = {multiplier} }}");
-            }
-        }
-    }
-
-    fn overlay(&self, out: &mut String, router: RouterIndex) {
-        let mut egress = BTreeSet::new();
-        for (index, flow) in self.topology.flows.iter().enumerate() {
-            if flow.from != router && flow.to.binary_search(&router).is_err() {
-                continue;
-            }
-            let sub_domain = if flow.te { TE_SUB_DOMAIN } else { BIER_SUB_DOMAIN };
-            let source = flow.source.map(|it| format!("source = \"{it}\"\n")).unwrap_or_default();
-            let group = group(flow.group);
-            let rule = format!(
-                "interface = \"lan\"\ngroup = \"{group}\"\n{source}sub-domain-id = {sub_domain}"
-            );
-            if flow.from == router {
-                put!(out, "\n[[overlay.ingress]]  # to {}\n{rule}", self.names(&flow.to));
-                self.receivers(out, index);
-            } else if egress.insert(rule.clone()) {
-                put!(out, "\n[[overlay.egress]]  # from {}\n{rule}", self.topology.name(flow.from));
-            }
-        }
-    }
-
-    fn receivers(&self, out: &mut String, flow: usize) {
-        match self.te.as_ref().and_then(|te| te.trees.get(&flow)) {
-            Some(tree) => {
-                put!(
-                    out,
-                    "te = {{ bsl = {}, si = 0, bits = {} }}",
-                    self.topology.bsl,
-                    array(&tree.bits)
-                );
-            }
-            None => put!(out, "bfr-ids = \"{}\"", self.ids(&self.topology.flows[flow].to)),
-        }
-        // A path and its backup path each cross a router at most once.
-        let longest = 2 * self.topology.routers.len();
-        if longest > 64 {
-            put!(out, "ttl = {}", if longest > 128 { 255 } else { 128 });
-        }
-    }
-
-    fn ids(&self, routers: &[RouterIndex]) -> IdSet {
+    pub(super) fn ids(&self, routers: &[RouterIndex]) -> IdSet {
         routers.iter().map(|&router| self.numbering.bfr_ids[router]).collect()
     }
 
@@ -210,6 +135,8 @@ impl Planner<'_> {
                 numbering.link_numbers[arc.link],
             )
         }));
+        let lans = numbering.lans[router].iter().filter_map(|lan| lan.assignment.as_ref());
+        lines.extend(lans.map(|(key, number)| assignments::number_line(key, *number)));
         if let Some(bits) = self.te.as_ref().map(|te| &te.bits) {
             lines.push(assignments::number_line(
                 bits.receiver_key(router),
@@ -223,22 +150,6 @@ impl Planner<'_> {
         lines.extend(self.topology.routers[router].position.map(assignments::position_line));
         put!(out, "{}", lines.join("\n"));
     }
-}
-
-fn port(out: &mut String, name: &str, port: &PlannedPort) {
-    put!(
-        out,
-        "\n[[interface]]\nname = \"{name}\"\ndevice = {}",
-        toml::Value::from(port.device.as_str())
-    );
-    if let Some(mac) = port.mac {
-        put!(out, "mac = \"{mac}\"");
-    }
-}
-
-/// Formats a group prefix. A single group is written without its length.
-fn group(group: IpNet) -> String {
-    if group == IpNet::from(group.addr()) { group.addr().to_string() } else { group.to_string() }
 }
 
 pub fn array(bits: &IdSet) -> String {

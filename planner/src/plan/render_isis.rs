@@ -18,7 +18,10 @@ impl Planner<'_> {
         if self.mtu() - LLC_BYTES < Isis::new(SystemId([0; 6])).lsp_mtu {
             put!(out, "lsp-mtu = {}", self.mtu() - LLC_BYTES);
         }
-        put!(out, "\n[[isis.interfaces.interface]]\nname = \"lan\"\npassive = true");
+        for lan in &self.numbering.lans[router] {
+            put!(out, "\n[[isis.interfaces.interface]]\nname = \"{}\"", lan.port.name);
+            put!(out, "passive = true");
+        }
         for arc in &self.graph.arcs[router] {
             put!(out, "\n[[isis.interfaces.interface]]  # {}", self.topology.name(arc.to));
             put!(out, "name = \"{}\"", self.ends(arc)[0].name);

@@ -29,7 +29,9 @@ impl Planner<'_> {
         let arcs = &self.graph.arcs[router];
         let backups = arcs.iter().map(|arc| te.backup(arc)).collect::<Result<Vec<_>, _>>()?;
         let receiver = if te.bits.is_shared_by_leaves(router) { "leaf-bfer" } else { "bfer" };
-        adjacency(out, "lan", receiver, te.bits.of_receiver(router));
+        if let Some(lan) = self.numbering.lans[router].first() {
+            adjacency(out, &lan.port.name, receiver, te.bits.of_receiver(router));
+        }
         for arc in arcs {
             adjacency(out, &self.ends(arc)[0].name, te.bits.adj_type(arc), te.bits.of_arc(arc));
         }
@@ -69,7 +71,7 @@ impl Planner<'_> {
             self.bift_id(si)
         );
         put!(out, "\n{item}  # for us\nte-bp = {}\n{next_hop}", te.bits.of_receiver(router));
-        let own = self.numbering.lans[router].address.addr();
+        let own = self.numbering.first_lan(router).address.addr();
         put!(out, "next-hop = \"{own}\"\nfwd-type = \"local-decap\"");
         for arc in &self.graph.arcs[router] {
             put!(

@@ -14,20 +14,33 @@ use super::{End, RouterIndex};
 #[derive(Default)]
 pub(super) struct UsedHardware {
     addresses: HashSet<IpAddr>,
-    /// A device carries one untagged link, or VLANs. Those share its MAC address.
-    devices: HashMap<(RouterIndex, Option<String>), (Vlans, Option<Mac>)>,
+    /// What each device carries, and the MAC address that all of that shares.
+    devices: HashMap<(RouterIndex, Option<String>), (Uses, Option<Mac>)>,
 }
 
-/// The VLANs on a device. `None` stands for the untagged link.
-type Vlans = HashSet<Option<u16>>;
+type Uses = HashSet<Use>;
+
+/// What a device carries, with its VLAN.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub(super) enum Use {
+    Link(Option<u16>),
+    Lan(Option<u16>),
+}
+
+impl Use {
+    /// An untagged link has a device to itself. An untagged LAN shares one with LANs only, since
+    /// its MTU limits theirs.
+    fn excludes(self, other: Self) -> bool {
+        match (self, other) {
+            (Self::Lan(one), Self::Lan(other)) => one == other,
+            (Self::Link(one) | Self::Lan(one), Self::Link(other) | Self::Lan(other)) => {
+                one.is_none() || other.is_none() || one == other
+            }
+        }
+    }
+}
 
 impl Reader<'_> {
-    pub(super) fn lan(&mut self, value: Value, router: RouterIndex) -> End {
-        let end = self.end(value);
-        self.claim_device(value, router, &end, None);
-        end
-    }
-
     pub(super) fn ends(
         &mut self,
         link: Table,
@@ -39,7 +52,7 @@ impl Reader<'_> {
         let ends = [0, 1].map(|side| {
             let value = table.and_then(|table| table.get(&names[side]));
             let end = value.map(|value| self.end(value)).unwrap_or_default();
-            self.claim_device(value.unwrap_or(link.at), between[side], &end, vlan);
+            self.claim_device(value.unwrap_or(link.at), between[side], &end, Use::Link(vlan));
             end
         });
         if let Some((message, help)) = self.address_flaw(&ends) {
@@ -49,23 +62,30 @@ impl Reader<'_> {
     }
 
     fn end(&mut self, value: Value) -> End {
-        let fields = &mut self.fields;
-        let Some(table) = fields.table(value, &["device", "address", "mac"]) else {
+        let Some(table) = self.fields.table(value, &["device", "address", "mac"]) else {
             return End::default();
         };
-        let device = table.get("device").and_then(|value| {
-            let help = "write a PCI address, a DPDK virtual device or a Linux interface";
-            let read = |text: &str| bierd_config::Device::parse(text).map(|_| text.to_owned());
-            fields.parsed(value, ("a device", help), read)
-        });
-        let mac = table.get("mac").and_then(|value| {
-            let what = ("a unicast MAC address", "write as in \"02:00:00:00:01:02\"");
-            fields.parsed(value, what, |text| text.parse().ok().filter(|it: &Mac| it.is_unicast()))
-        });
-        End { device, mac, address: table.get("address").and_then(|value| self.address(value)) }
+        let address = table.get("address").and_then(|value| self.address(value));
+        End { address, ..self.hardware_of(table) }
     }
 
-    fn address(&mut self, value: Value) -> Option<IpNet> {
+    /// The `device` and the `mac` of a table.
+    pub(super) fn hardware_of(&mut self, table: Table) -> End {
+        let mac = table.get("mac").and_then(|value| {
+            let what = ("a unicast MAC address", "write as in \"02:00:00:00:01:02\"");
+            let read = |text: &str| text.parse().ok().filter(|it: &Mac| it.is_unicast());
+            self.fields.parsed(value, what, read)
+        });
+        End { device: table.get("device").and_then(|it| self.device(it)), mac, address: None }
+    }
+
+    pub(super) fn device(&mut self, value: Value) -> Option<String> {
+        let help = "write a PCI address, a DPDK virtual device or a Linux interface";
+        let read = |text: &str| bierd_config::Device::parse(text).map(|_| text.to_owned());
+        self.fields.parsed(value, ("a device", help), read)
+    }
+
+    pub(super) fn address(&mut self, value: Value) -> Option<IpNet> {
         let what = ("a unicast address with its subnet", "write as in \"192.0.2.1/30\"");
         let is_unicast = |it: &IpNet| !it.addr().is_multicast() && !it.addr().is_unspecified();
         let address =
@@ -94,13 +114,19 @@ impl Reader<'_> {
         }
     }
 
-    fn claim_device(&mut self, at: Value, router: RouterIndex, end: &End, vlan: Option<u16>) {
-        if end.device.is_none() && vlan.is_none() {
-            return;
-        }
-        let claim = self.hardware.devices.entry((router, end.device.clone()));
-        let (vlans, mac) = claim.or_insert((HashSet::new(), end.mac));
-        let help = if !vlans.insert(vlan) || (vlans.len() > 1 && vlans.contains(&None)) {
+    pub(super) fn claim_device(&mut self, at: Value, router: RouterIndex, end: &End, by: Use) {
+        // The planner makes up one device for the links' VLANs, and another for the LANs'.
+        let device = match by {
+            _ if end.device.is_some() => end.device.clone(),
+            Use::Link(None) | Use::Lan(None) => return,
+            Use::Link(Some(_)) => None,
+            Use::Lan(Some(_)) => Some(String::new()),
+        };
+        let claim = self.hardware.devices.entry((router, device));
+        let (uses, mac) = claim.or_insert((HashSet::new(), end.mac));
+        let is_taken = uses.iter().any(|it| it.excludes(by));
+        uses.insert(by);
+        let help = if is_taken {
             "give each link its own `device`, or each link on this one its own `vlan`"
         } else if *mac != end.mac {
             "the VLANs of a device share its MAC address: give all the same `mac`"

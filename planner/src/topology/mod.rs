@@ -3,21 +3,27 @@
 mod element;
 mod ends;
 mod fields;
+mod flows;
 mod format;
 mod gml;
 mod graph;
 mod graphml;
+mod lans;
 mod names;
 mod native;
+mod settings;
 mod xml;
 
-use std::net::IpAddr;
+use std::collections::HashMap;
 use std::ops::Range;
 use std::path::Path;
 
 use bierd_config::{Bsl, Encapsulation, Mac, Remarks, Report, Source};
 use ipnet::IpNet;
 
+pub use self::flows::Flow;
+pub(crate) use self::lans::Lan;
+pub(crate) use self::settings::{Content, Settings};
 use crate::words::{some_of, suggestion};
 use crate::{Error, limits};
 
@@ -49,6 +55,11 @@ pub struct Topology {
     pub warnings: Vec<Report>,
     /// Whether BIER-TE backups rewrite the bitstring wherever that is safe.
     pub(crate) rewrite: bool,
+    /// The LANs of each router that has the key `lan`. [`Router::lan`] is the first one's end.
+    stated_lans: HashMap<RouterIndex, Vec<Lan>>,
+    /// The `config` for every router, and that of single routers.
+    pub(crate) settings: Option<Settings>,
+    pub(crate) own_settings: HashMap<RouterIndex, Settings>,
     pub(crate) source: Source,
     /// The size of its file, and of the graph that it names.
     pub(crate) input_bytes: usize,
@@ -73,7 +84,7 @@ pub struct Router {
     pub name: String,
     /// The BFR-id. `None`: the planner chooses.
     pub bfr_id: Option<u16>,
-    /// The interface that faces its senders and receivers.
+    /// The first of the interfaces that face its senders and receivers, if it has any.
     pub lan: End,
     /// The router's place in a picture: rightwards and upwards, in any unit.
     pub position: Option<[f64; 2]>,
@@ -103,22 +114,6 @@ pub struct End {
     pub mac: Option<Mac>,
 }
 
-/// Multicast from one router's senders to other routers' receivers.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Flow {
-    /// The flow's groups.
-    pub group: IpNet,
-    /// The flow's source. `None`: any.
-    pub source: Option<IpAddr>,
-    /// The BFIR.
-    pub from: RouterIndex,
-    /// The BFERs: ascending, never empty, and without `from`.
-    pub to: Vec<RouterIndex>,
-    /// Whether the flow takes a BIER-TE tree.
-    pub te: bool,
-    pub(crate) at: Span,
-}
-
 impl Topology {
     /// Reads TOML, GraphML or GML.
     pub fn load(path: &Path) -> Result<Self, Report> {
@@ -138,6 +133,9 @@ impl Topology {
             bfd: None,
             warnings: Vec::new(),
             rewrite: false,
+            stated_lans: HashMap::new(),
+            settings: None,
+            own_settings: HashMap::new(),
             source: source.clone(),
             input_bytes: source.text().len(),
             bsl_at: None,
@@ -155,6 +153,9 @@ impl Topology {
     pub fn forget_hardware(&mut self) {
         self.routers.iter_mut().for_each(|router| router.lan = End::default());
         self.links.iter_mut().for_each(|link| (link.ends, link.vlan) = Default::default());
+        for lan in self.stated_lans.values_mut().flatten() {
+            *lan = Lan { name: std::mem::take(&mut lan.name), ..Lan::default() };
+        }
     }
 
     /// The index of `typed` in `names`, or an error that suggests one.
@@ -171,6 +172,19 @@ impl Topology {
 
     pub(crate) fn name(&self, router: RouterIndex) -> &str {
         &self.routers[router].name
+    }
+
+    /// For each router, whether nothing says that it has hosts: no `lan`, and no flow by its name.
+    pub(crate) fn may_be_transit(&self) -> Vec<bool> {
+        let is_unstated = |(index, router): (_, &Router)| {
+            !self.stated_lans.contains_key(&index) && router.lan == End::default()
+        };
+        let mut may_be: Vec<_> = self.routers.iter().enumerate().map(is_unstated).collect();
+        for flow in &self.flows {
+            let named = if flow.joined { &[][..] } else { &flow.to };
+            flow.head_ends().chain(named.iter().copied()).for_each(|it| may_be[it] = false);
+        }
+        may_be
     }
 
     fn check_size(&self) -> Result<Report, Report> {

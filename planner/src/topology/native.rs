@@ -1,17 +1,15 @@
 //! Topologies in TOML.
 
 use std::collections::{HashMap, HashSet};
-use std::net::IpAddr;
 
 use bierd_config::{Bsl, Encapsulation, MAX_MTU, Report, Source, brief};
 use toml::Spanned;
 use toml::de::DeValue;
 
 use super::ends::UsedHardware;
-use super::fields::{Fields, Table, Value, prefix};
+use super::fields::{Fields, Table, Value};
 use super::format::{self, Format};
-use super::{Flow, Link, Router, RouterIndex, Topology, Underlay, names};
-use crate::limits;
+use super::{Link, Router, RouterIndex, Settings, Topology, Underlay, names};
 use crate::words::suggestion;
 
 const ROOT: &[&str] = &[
@@ -22,13 +20,13 @@ const ROOT: &[&str] = &[
     "bfd",
     "te-backup",
     "graph",
+    "config",
     "router",
     "link",
     "flow",
 ];
-const ROUTER: &[&str] = &["name", "bfr-id", "lan", "position"];
+const ROUTER: &[&str] = &["name", "bfr-id", "lan", "position", "config"];
 const LINK: &[&str] = &["between", "metric", "vlan", "ends"];
-const FLOW: &[&str] = &["group", "source", "from", "to", "te"];
 /// The most comparisons that are spent on suggestions for misspelt names, in all.
 const COMPARISONS: usize = 50_000;
 
@@ -40,7 +38,9 @@ pub(super) struct Reader<'t> {
     /// The number of those comparisons so far.
     comparisons: usize,
     /// The number of receivers in the flows so far.
-    receivers: usize,
+    pub receivers: usize,
+    /// The number of LANs so far that are not their router's first.
+    pub further_lans: usize,
 }
 
 pub(super) fn read(source: &Source, topology: &mut Topology) -> Result<(), Report> {
@@ -59,6 +59,7 @@ pub(super) fn read(source: &Source, topology: &mut Topology) -> Result<(), Repor
             by_name,
             comparisons: 0,
             receivers: 0,
+            further_lans: 0,
         };
         reader.settings(root);
         reader.routers(root);
@@ -102,6 +103,7 @@ impl Reader<'_> {
         let backups = [("tunnel", false), ("rewrite", true)];
         topology.rewrite =
             root.get("te-backup").and_then(|it| fields.word(it, &backups)) == Some(true);
+        topology.settings = root.get("config").map(|it| Settings::read(fields, it));
         topology.mtu = root.get("mtu").and_then(|it| fields.number(it, 1280..=MAX_MTU));
         let bfd = root.get("bfd").and_then(|it| fields.table(it, &["interval-ms", "multiplier"]));
         topology.bfd = bfd.map(|bfd| {
@@ -117,9 +119,14 @@ impl Reader<'_> {
             let Some(index) = self.declare(entry, &mut declared) else { continue };
             let bfr_id = entry.get("bfr-id").and_then(|it| self.bfr_id(it, index, &mut owners));
             let position = entry.get("position").and_then(|it| self.position(it));
-            let lan = entry.get("lan").map(|it| self.lan(it, index));
+            if let Some(value) = entry.get("lan") {
+                self.lans(value, index);
+            }
+            if let Some(value) = entry.get("config") {
+                self.topology.own_settings.insert(index, Settings::read(&mut self.fields, value));
+            }
             let router = &mut self.topology.routers[index];
-            (router.bfr_id, router.lan) = (bfr_id, lan.unwrap_or_default());
+            router.bfr_id = bfr_id;
             router.position = position.or(router.position);
         }
     }
@@ -182,7 +189,7 @@ impl Reader<'_> {
         }
     }
 
-    fn router_named(&mut self, value: Value) -> Option<RouterIndex> {
+    pub(super) fn router_named(&mut self, value: Value) -> Option<RouterIndex> {
         let name = self.fields.text(value)?;
         self.by_name.get(name).copied().or_else(|| {
             let known = self.by_name.keys().map(String::as_str);
@@ -220,67 +227,6 @@ impl Reader<'_> {
         }
         Some([one, other])
     }
-
-    fn flows(&mut self, root: Table) {
-        let mut seen = HashSet::new();
-        for entry in self.fields.tables(root, "flow", FLOW) {
-            let flow = self.flow(entry);
-            if self.receivers > limits::RECEIVERS {
-                let help = format!("the limit is {} for all flows together", limits::RECEIVERS);
-                return self.fields.remarks.error(entry.at.span(), "too many receivers", &help);
-            }
-            let Some(flow) = flow else { continue };
-            if !seen.insert((flow.group, flow.source, flow.from)) {
-                let message = "duplicate flow: another has this `group`, `source` and `from`";
-                self.fields.remarks.error(flow.at.clone(), message, "list all receivers in one");
-            }
-            self.topology.flows.push(flow);
-        }
-    }
-
-    fn flow(&mut self, entry: Table) -> Option<Flow> {
-        let fields = &mut self.fields;
-        let at = fields.required(entry, "group", "\"232.1.1.1\"");
-        let help = "groups lie in 224.0.0.0/4 or ff00::/8, and link-local ones are never forwarded";
-        let read = |text: &str| prefix(text).map(|it| it.trunc()).filter(is_routable_group);
-        let group = at.and_then(|it| fields.parsed(it, ("a routable multicast group", help), read));
-        let source = entry.get("source").and_then(|value| {
-            let fits = |it: &IpAddr| {
-                !it.is_multicast()
-                    && group.is_none_or(|group| group.addr().is_ipv4() == it.is_ipv4())
-            };
-            let what = ("a sender", "write a unicast address of the group's family");
-            fields.parsed(value, what, |text| text.parse().ok().filter(fits))
-        });
-        let te = entry.get("te").and_then(|it| fields.flag(it)) == Some(true);
-        let from = fields.required(entry, "from", "\"ams\"");
-        let to = fields.required(entry, "to", "[\"fra\", \"par\"]");
-        let from = from.and_then(|it| self.router_named(it));
-        let to = self.receivers(to?, from)?;
-        Some(Flow { group: group?, source, from: from?, to, te, at: at.map(Spanned::span) })
-    }
-
-    fn receivers(&mut self, value: Value, from: Option<RouterIndex>) -> Option<Vec<RouterIndex>> {
-        let mut to = Vec::new();
-        if value.get_ref().as_str() == Some("*") {
-            to.extend((0..self.topology.routers.len()).filter(|&router| Some(router) != from));
-        } else {
-            let names = self.fields.array(value, "an array of names, or \"*\" for all routers")?;
-            let routers: Vec<_> = names.iter().map(|name| self.router_named(name)).collect();
-            to = routers.into_iter().collect::<Option<_>>()?;
-        }
-        self.receivers += to.len();
-        to.sort_unstable();
-        to.dedup();
-        if to.binary_search(&from?).map(|own| to.remove(own)).is_ok() && !to.is_empty() {
-            let help = "its receivers share a LAN with the sender, so it gets no copy";
-            self.fields.remarks.warning(value.span(), "`to` names the router of `from`", help);
-        }
-        if to.is_empty() {
-            return self.fields.refuse(value, "this flow has no receivers", "name another router");
-        }
-        Some(to)
-    }
 }
 
 fn bsl(fields: &mut Fields, value: Value) -> Option<Bsl> {
@@ -291,12 +237,4 @@ fn bsl(fields: &mut Fields, value: Value) -> Option<Bsl> {
     };
     let help = "write 64, 128, 256, 512, 1024, 2048 or 4096";
     bits.and_then(Bsl::from_bits).or_else(|| fields.refuse(value, "this is not a `bsl`", help))
-}
-
-fn is_routable_group(group: &ipnet::IpNet) -> bool {
-    let link_local = match group.broadcast() {
-        IpAddr::V4(last) => matches!(last.octets(), [224, 0, 0, _]),
-        IpAddr::V6(last) => last.segments()[0] & 0xf <= 2,
-    };
-    group.addr().is_multicast() && !link_local
 }

@@ -121,17 +121,28 @@ fn black_hole(
     receiver: RouterIndex,
 ) -> Option<Finding> {
     let name = domain.name(receiver);
-    let (at, text) = match last_seen(probe, trace, receiver) {
-        Some(visit)
-            if matches!(probe.purpose, Purpose::Hop) && visit.drops == [DropReason::TtlExpired] =>
-        {
-            return None;
-        }
-        Some(visit) => (visit.router(), cause(domain, visit)),
-        None => (receiver, "none of its bits leads there".to_owned()),
-    };
+    let is_out_of_reach = |visit: &Visit| visit.drops == [DropReason::TtlExpired];
+    if matches!(probe.purpose, Purpose::Hop)
+        && last_seen(probe, trace, receiver).is_some_and(is_out_of_reach)
+    {
+        return None;
+    }
+    let (at, text) = where_lost(domain, probe, trace, receiver);
     let text = format!("does not reach the receivers of {name}: {text}");
     Some(Finding { kind: FaultKind::BlackHole, at, receiver: Some(receiver), text })
+}
+
+/// The router that lost the packet for `receiver`, and how.
+pub fn where_lost(
+    domain: &Domain,
+    probe: &Probe,
+    trace: &Trace,
+    receiver: RouterIndex,
+) -> (RouterIndex, String) {
+    match last_seen(probe, trace, receiver) {
+        Some(visit) => (visit.router(), cause(domain, visit)),
+        None => (receiver, "none of its bits leads there".to_owned()),
+    }
 }
 
 /// The visit that most likely lost the packet for `receiver`.

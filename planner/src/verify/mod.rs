@@ -5,6 +5,8 @@
 //! changes.
 
 mod claims;
+mod head_ends;
+mod joins;
 mod judge;
 mod probes;
 mod tables;
@@ -125,6 +127,7 @@ struct Verifier {
 impl Verifier {
     fn probe_all(&mut self, domain: &mut Domain, progress: Progress) -> Result<(), Exceeded> {
         let members = tables::review(domain, &mut self.verdict)?;
+        self.probe_joins(domain, &members)?;
         let expected = probes::ExpectedReceivers::new(domain, &members)?;
         for router in 0..domain.nodes.len() {
             for probe in probes::from(domain, &members, &expected, router)? {
@@ -132,7 +135,7 @@ impl Verifier {
             }
             progress();
         }
-        Ok(())
+        head_ends::review(domain, &mut self.verdict)
     }
 
     fn probe(&mut self, domain: &mut Domain, probe: &Probe) -> Result<(), Exceeded> {

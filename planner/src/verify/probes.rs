@@ -7,7 +7,7 @@ use bierd_config::{Config, EgressRule, IdSet, IngressRule, Receivers, Route, TeP
 use ipnet::IpNet;
 
 use super::tables::BfrIdOwners;
-use crate::domain::{Arrival, InjectPort, flow_frame, te_key};
+use crate::domain::{Arrival, InjectPort, te_key};
 use crate::{Domain, Exceeded, RouterIndex};
 
 /// The number of entropies to try, which is enough to hit each of 64 equal-cost paths.
@@ -118,46 +118,53 @@ fn fits(egress_rule: &EgressRule, sender: &Config, rule: usize) -> bool {
         && egress_rule.upstream_label == rule.upstream_label
 }
 
-struct ProbeBuilder<'a> {
-    domain: &'a Domain,
-    members: &'a BfrIdOwners,
-    router: RouterIndex,
+/// Whether a rule sends to anyone who has not joined.
+pub fn has_receivers(rule: &IngressRule) -> bool {
+    !matches!(&rule.receivers, Receivers::Bier(ids) if ids.is_empty())
+}
+
+pub struct ProbeBuilder<'a> {
+    pub domain: &'a Domain,
+    pub members: &'a BfrIdOwners,
+    pub router: RouterIndex,
 }
 
 /// The routers that should get a packet once. For BIER, each has its BIFT and its bit position.
 pub type ProbeReceivers = BTreeMap<RouterIndex, Option<(TableKey, u16)>>;
 
 impl ProbeBuilder<'_> {
-    fn config(&self) -> &Config {
+    pub fn config(&self) -> &Config {
         self.domain.nodes[self.router].config()
     }
 
     fn flow(&self, index: usize, expected: &ExpectedReceivers) -> Result<Option<Probe>, Exceeded> {
-        let (config, rule) = (self.config(), &self.config().ingress[index]);
-        let Some((frame, group)) = flow_frame(config, rule) else { return Ok(None) };
+        let rule = &self.config().ingress[index];
+        let datagram = self.domain.nodes[self.router].datagram_for(index);
+        let Some(start) = self.domain.sent_for(self.router, index, datagram) else {
+            return Ok(None);
+        };
         let mut receivers = self.receivers(rule)?;
         receivers.extend(
             expected.0.get(&(self.router, index)).into_iter().flatten().map(|&it| (it, None)),
         );
         // The packet never leaves by the interface that it came from, which may be the only one.
         receivers.remove(&self.router);
+        if receivers.is_empty() && !has_receivers(rule) {
+            return Ok(None);
+        }
         let unknown = match &rule.receivers {
             Receivers::Bier(ids) => ids.difference(&self.members.among(rule.sub_domain, ids)),
             Receivers::Te { .. } => IdSet::default(),
         };
         Ok(Some(Probe {
-            name: format!("{group} from {}", self.domain.name(self.router)),
+            name: format!("{} from {}", datagram.group, self.domain.name(self.router)),
             purpose: Purpose::Flow { rule: index, unknown },
-            start: Arrival {
-                router: self.router,
-                port: config.interfaces[rule.interface].port,
-                frame,
-            },
+            start,
             receivers,
         }))
     }
 
-    fn receivers(&self, rule: &IngressRule) -> Result<ProbeReceivers, Exceeded> {
+    pub fn receivers(&self, rule: &IngressRule) -> Result<ProbeReceivers, Exceeded> {
         let receivers = match &rule.receivers {
             Receivers::Te { table, bits } => {
                 self.te_receivers(&self.config().te_tables[*table], bits)?
@@ -170,7 +177,7 @@ impl ProbeBuilder<'_> {
         self.domain.budget.spend(receivers.len() * RECEIVER_STEPS).map(|()| receivers)
     }
 
-    fn bier_receivers(
+    pub fn bier_receivers(
         &self,
         sub_domain: u8,
         bsl: bierd_config::Bsl,

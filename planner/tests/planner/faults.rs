@@ -6,21 +6,21 @@ use bierd_planner::{Failure, FaultKind, Plan};
 use crate::{EUROPE, flow, network, plan, verify};
 
 #[derive(Debug, PartialEq)]
-enum When {
+pub enum When {
     Always,
     LinkDown,
     RouterDown,
 }
 use When::{Always, LinkDown, RouterDown};
 
-fn edit(plan: &mut Plan, router: &str, old: &str, new: &str) {
+pub fn edit(plan: &mut Plan, router: &str, old: &str, new: &str) {
     let file = plan.files.iter_mut().find(|file| file.name == router).unwrap();
     assert!(file.text.contains(old), "no `{old}` in {}", file.text);
     file.text = file.text.replacen(old, new, 1);
 }
 
 #[track_caller]
-fn assert_finds(plan: &Plan, kind: FaultKind, when: When, words: &str) {
+pub fn assert_finds(plan: &Plan, kind: FaultKind, when: When, words: &str) {
     let faults = verify(plan).faults;
     let when_of = |failure| match failure {
         None => Always,

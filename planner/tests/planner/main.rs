@@ -7,12 +7,14 @@ mod directory;
 mod faults;
 mod imports;
 mod isis;
+mod joins;
 mod limits;
 mod mistakes;
 mod names;
 mod pictures;
 mod random;
 mod savings;
+mod sites;
 mod zoo;
 
 use bierd_config::{Config, Report, Source};

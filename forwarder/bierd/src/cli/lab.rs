@@ -96,12 +96,20 @@ fn send(lab: &Lab, group: Option<IpAddr>, stream: &Stream) -> Result<()> {
     for flow in lab.flows_of(group)? {
         let group = group.unwrap_or(flow.group);
         for reception in stream.send(lab, flow, group)? {
-            let Reception { router, received, lost, surplus } = reception;
+            let Reception { host, received, lost, surplus } = reception;
             flawed += usize::from(lost + surplus > 0);
             let [received, lost, surplus] = [received, lost, surplus].map(|it| it.to_string());
-            let [from, to] = [flow.from, router].map(|it| lab.routers[it].name.clone());
+            let from: Vec<_> = flow.head_ends().map(|it| lab.routers[it].name.as_str()).collect();
             let kind = if flow.te { "BIER-TE" } else { "BIER" };
-            rows.push([group.to_string(), kind.into(), from, to, received, lost, surplus]);
+            rows.push([
+                group.to_string(),
+                kind.into(),
+                from.join(", "),
+                host,
+                received,
+                lost,
+                surplus,
+            ]);
         }
     }
     output::print(output::table(
@@ -130,7 +138,9 @@ fn status(folder: &Folder, lab: &Lab) -> Result<()> {
         let socket = folder.socket(router).display().to_string();
         let (id, rerouted) =
             (router.bfr_id.to_string(), total(index, "bierd_frr_packets_total", ""));
-        [router.name.clone(), id, state.into(), rerouted, router.host_namespace.clone(), socket]
+        let hosts: Vec<_> = router.hosts().map(|host| host.namespace).collect();
+        let hosts = if hosts.is_empty() { "-".into() } else { hosts.join(",") };
+        [router.name.clone(), id, state.into(), rerouted, hosts, socket]
     });
     output::print(output::table(
         ["router", "BFR-id", "state", "rerouted", "host's namespace", "socket"],

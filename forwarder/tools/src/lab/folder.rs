@@ -98,7 +98,7 @@ impl Folder {
 }
 
 fn is_valid(lab: &Lab) -> bool {
-    let ends = lab.links.iter().flatten().map(|end| &end.router);
-    let mut routers = ends.chain(lab.flows.iter().flat_map(|it| it.to.iter().chain([&it.from])));
-    routers.all(|&router| router < lab.routers.len())
+    let ends = lab.links.iter().flatten().map(|end| end.router);
+    let named = lab.flows.iter().flat_map(|it| it.head_ends().chain(it.to.iter().copied()));
+    ends.chain(named).all(|router| router < lab.routers.len())
 }

@@ -3,9 +3,11 @@
 //! Whatever a lab is about to make is first written down in its folder, so that `down` can remove
 //! it all, and nothing else, however `up` ended.
 
+mod appliance;
 mod convergence;
 mod failures;
 mod folder;
+mod hosts;
 mod metrics;
 mod namespace;
 mod process;
@@ -21,6 +23,7 @@ use ipnet::IpNet;
 use serde::{Deserialize, Serialize};
 
 pub use self::folder::{Folder, parse_name};
+pub use self::hosts::Host;
 pub use self::metrics::Metrics;
 use self::process::Process;
 pub use self::start::up;
@@ -43,7 +46,11 @@ pub struct Router {
     pub name: String,
     pub bfr_id: u16,
     pub namespace: String,
-    pub host_namespace: String,
+    /// The namespace of the host on its first LAN, if it has one.
+    host_namespace: Option<String>,
+    /// Each further LAN's name, and its host's namespace.
+    #[serde(default)]
+    further_hosts: Vec<(String, String)>,
     process: Option<Process>,
 }
 
@@ -62,9 +69,26 @@ pub struct Flow {
     /// The one of `groups` to send to.
     pub group: IpAddr,
     source: Option<IpAddr>,
-    pub from: RouterIndex,
+    /// The address of the host behind `from`.
+    #[serde(default)]
+    first_sender: Option<IpAddr>,
+    from: RouterIndex,
+    #[serde(default)]
+    standbys: Vec<RouterIndex>,
     to: Vec<RouterIndex>,
+    #[serde(default)]
+    joined: bool,
     pub te: bool,
+}
+
+impl Flow {
+    pub fn head_ends(&self) -> impl Iterator<Item = RouterIndex> {
+        std::iter::once(self.from).chain(self.standbys.iter().copied())
+    }
+
+    fn has_channel(&self) -> bool {
+        self.joined || !self.standbys.is_empty()
+    }
 }
 
 impl Lab {
@@ -84,15 +108,16 @@ impl Lab {
         }
     }
 
-    fn namespaces(&self) -> impl Iterator<Item = &str> {
-        self.routers.iter().flat_map(|it| [it.namespace.as_str(), &it.host_namespace])
+    fn namespaces(&self) -> impl Iterator<Item = String> {
+        let hosts = self.routers.iter().flat_map(Router::hosts).map(|host| host.namespace);
+        self.routers.iter().map(|router| router.namespace.clone()).chain(hosts)
     }
 
     /// Stops the routers and removes the namespaces. It goes on after an error, and returns the
     /// first.
     fn tear_down(&self) -> Result<()> {
         let stopped = process::stop_all(self.routers.iter().filter_map(|router| router.process));
-        let removed: Vec<_> = self.namespaces().map(namespace::remove).collect();
+        let removed: Vec<_> = self.namespaces().map(|it| namespace::remove(&it)).collect();
         stopped.and(removed.into_iter().collect())
     }
 }

@@ -55,3 +55,18 @@ pub fn inside<T: Send>(name: &str, job: impl FnOnce() -> Result<T> + Send) -> Re
     };
     std::thread::scope(|scope| scope.spawn(enter).join()).map_err(|_| anyhow!("a thread failed"))?
 }
+
+/// Makes a veth pair between two namespaces. It gets no link-local address, so the kernel sends
+/// nothing on it.
+pub fn veth_pair(ends: [(&str, &str); 2], mtu: u16) -> Result<()> {
+    let [(here, near), (there, far)] = ends;
+    ip(
+        here,
+        &format!("link add {near} mtu {mtu} type veth peer name {far} mtu {mtu} netns {there}"),
+    )?;
+    ends.into_iter().try_for_each(|(namespace, device)| {
+        // This fails on a kernel without IPv6, which sends nothing anyway.
+        let _ = ip(namespace, &format!("link set {device} addrgenmode none"));
+        ip(namespace, &format!("link set {device} up"))
+    })
+}

@@ -1,36 +1,45 @@
 //! Builds a lab. If that fails, it leaves nothing behind.
 
-use std::collections::BTreeSet;
+use std::collections::HashMap;
 use std::fs::{self, File};
+use std::io::Write;
+use std::os::unix::fs::OpenOptionsExt;
 use std::os::unix::process::CommandExt;
 use std::process::Stdio;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
 use anyhow::{Context, Result, bail, ensure};
-use bierd_planner::{MAX_PORTS, Plan, PlannedFile, Progress, RouterIndex, Topology, Underlay};
+use bierd_planner::{
+    MAX_PORTS, Plan, PlannedFile, Progress, RouterIndex, Topology, Underlay, count,
+};
 use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM};
 
-use super::namespace::{self, ip};
+use super::hosts::Lan;
+use super::namespace::{self, veth_pair};
 use super::process::Process;
-use super::{End, Flow, Folder, Lab, ROUTER_TIMEOUT, Router, metrics, wait_until};
+use super::{End, Flow, Folder, Lab, ROUTER_TIMEOUT, Router, appliance, metrics, wait_until};
 
 /// The limit exists because each router is a process that wakes about a thousand times a second.
 const MAX_ROUTERS: usize = 128;
 
 pub fn up(folder: &Folder, topology: &Topology, plan: &Plan, progress: Progress) -> Result<()> {
-    let lab = describe(folder, topology, plan);
+    let lans =
+        plan.files.iter().enumerate().map(|(it, file)| Lan::read(file, topology.lan_names(it)));
+    let lans = &lans.collect::<Result<Vec<_>>>()?;
+    let lab = describe(folder, topology, plan, lans);
     refuse_what_cannot_run(&lab)?;
     let interrupted = Arc::new(AtomicBool::new(false));
     for signal in [SIGINT, SIGTERM, SIGHUP] {
         signal_hook::flag::register(signal, Arc::clone(&interrupted))?;
     }
     let _lock = folder.create()?;
-    if let Some(taken) = lab.namespaces().find(|name| namespace::exists(name)) {
+    let taken = lab.namespaces().find(|name| namespace::exists(name));
+    if let Some(taken) = taken {
         folder.remove()?;
         bail!("the namespace {taken} exists, and is not this lab's; choose another --name");
     }
-    let mut builder = Builder { folder, plan, lab, interrupted: &interrupted };
+    let mut builder = Builder { folder, plan, lans, lab, interrupted: &interrupted };
     let Err(error) = builder.build(progress) else { return Ok(()) };
     let cleaned = builder.lab.tear_down().and_then(|()| folder.remove());
     cleaned
@@ -38,13 +47,20 @@ pub fn up(folder: &Folder, topology: &Topology, plan: &Plan, progress: Progress)
     Err(error)
 }
 
-fn describe(folder: &Folder, topology: &Topology, plan: &Plan) -> Lab {
-    let router = |file: &PlannedFile| Router {
-        name: file.name.clone(),
-        bfr_id: file.bfr_id,
-        namespace: folder.namespace('r', file.bfr_id),
-        host_namespace: folder.namespace('h', file.bfr_id),
-        process: None,
+fn describe(folder: &Folder, topology: &Topology, plan: &Plan, lans: &[Vec<Lan>]) -> Lab {
+    let router = |(file, lans): (&PlannedFile, &Vec<Lan>)| {
+        let host = folder.namespace('h', file.bfr_id);
+        let further = lans.iter().zip(1..).skip(1);
+        Router {
+            name: file.name.clone(),
+            bfr_id: file.bfr_id,
+            namespace: folder.namespace('r', file.bfr_id),
+            further_hosts: further
+                .map(|(it, n)| (it.name.clone(), format!("{host}.{n}")))
+                .collect(),
+            host_namespace: lans.first().map(|_| host),
+            process: None,
+        }
     };
     let links = topology.links.iter().zip(&plan.links).map(|(link, ports)| {
         [0, 1].map(|side| End {
@@ -58,12 +74,17 @@ fn describe(folder: &Folder, topology: &Topology, plan: &Plan) -> Lab {
         groups: flow.group,
         group: flow.group.broadcast(),
         source: flow.source,
+        first_sender: lans[flow.from]
+            .first()
+            .and_then(|lan| Some(lan.host_address(flow.group.addr())?.addr())),
         from: flow.from,
+        standbys: flow.standbys.clone(),
         to: flow.to.clone(),
+        joined: flow.joined,
         te: flow.te,
     });
     Lab {
-        routers: plan.files.iter().map(router).collect(),
+        routers: plan.files.iter().zip(lans).map(router).collect(),
         links: links.collect(),
         flows: flows.collect(),
         runs_isis: topology.underlay == Underlay::Isis,
@@ -77,12 +98,11 @@ fn refuse_what_cannot_run(lab: &Lab) -> Result<()> {
         "a lab has {MAX_ROUTERS} routers at most, and this has {routers}"
     );
     for (index, router) in lab.routers.iter().enumerate() {
-        let (links, most) =
-            (lab.links.iter().flatten().filter(|it| it.router == index).count(), MAX_PORTS - 1);
+        let links = lab.links.iter().flatten().filter(|it| it.router == index).count();
+        let (name, lans) = (&router.name, count(router.hosts().count(), "LAN"));
         ensure!(
-            links <= most,
-            "{} has {links} links, and a lab's router has {most} at most",
-            router.name
+            links + router.hosts().count() <= MAX_PORTS,
+            "{name} has {links} links and {lans}, and a lab's router has {MAX_PORTS} ports at most"
         );
     }
     Ok(())
@@ -91,6 +111,7 @@ fn refuse_what_cannot_run(lab: &Lab) -> Result<()> {
 struct Builder<'a> {
     folder: &'a Folder,
     plan: &'a Plan,
+    lans: &'a [Vec<Lan>],
     lab: Lab,
     interrupted: &'a AtomicBool,
 }
@@ -99,9 +120,11 @@ impl Builder<'_> {
     fn build(&mut self, progress: Progress) -> Result<()> {
         self.folder.save(&self.lab)?;
         let routers = 0..self.lab.routers.len();
-        routers
-            .clone()
-            .try_for_each(|router| self.check_interrupted().and_then(|()| self.add_host(router)))?;
+        for router in routers.clone() {
+            self.check_interrupted()?;
+            namespace::create(&self.lab.routers[router].namespace)?;
+            self.lab.add_hosts(router, &self.lans[router])?;
+        }
         for [one, other] in &self.lab.links {
             self.check_interrupted()?;
             let ends =
@@ -122,42 +145,18 @@ impl Builder<'_> {
         Ok(())
     }
 
-    fn add_host(&self, index: RouterIndex) -> Result<()> {
-        let (router, lan) = (&self.lab.routers[index], &self.plan.files[index].lan);
-        let host = router.host_namespace.as_str();
-        namespace::create(&router.namespace)?;
-        namespace::create(host)?;
-        veth_pair([(&router.namespace, &lan.device), (host, "eth0")], 1500)?;
-        let address = lan.address.hosts().nth(1).context("the LAN has no room for a host")?;
-        ip(host, &format!("address add {address}/{} dev eth0", lan.address.prefix_len()))?;
-        // Only with IS-IS does the router forward unicast.
-        let gateway = self.lab.runs_isis.then(|| format!("via {} ", lan.address.addr()));
-        ip(host, &format!("route add default {}dev eth0", gateway.unwrap_or_default()))?;
-        if self.lab.flows.iter().any(|flow| flow.group.is_ipv6()) {
-            ip(
-                host,
-                &format!("address add fd00:b1e2:ffff:{:x}::2/64 dev eth0 nodad", router.bfr_id),
-            )?;
-        }
-        let flows = self.lab.flows.iter().filter(|flow| flow.from == index);
-        for source in flows.filter_map(|flow| flow.source).collect::<BTreeSet<_>>() {
-            let at_once = if source.is_ipv6() { " nodad" } else { "" };
-            ip(host, &format!("address replace {source} dev eth0{at_once}"))?;
-        }
-        Ok(())
-    }
-
     fn start(&mut self, index: RouterIndex) -> Result<()> {
+        let ends = self.lab.links.iter().flatten().filter(|end| end.router == index);
+        let lans = self.lans[index].iter().map(|lan| (&*lan.name, &*lan.device));
+        let devices: HashMap<_, _> =
+            ends.map(|it| (&*it.interface, &*it.device)).chain(lans).collect();
         let router = &mut self.lab.routers[index];
         let (config, socket) = (self.folder.file(router, "toml"), self.folder.socket(router));
-        let appliance = format!(
-            "[dataplane]\nidle = \"adaptive\"\nhugepages = \"off\"\n\n\
-             [management]\nmetrics = \"{}\"\nsocket = \"{}\"\n\n\
-             [protection]\nhold-ms = 200\nmax-hold-ms = 200\n",
-            metrics::ADDRESS,
-            socket.display()
-        );
-        fs::write(&config, format!("{}\n{appliance}", self.plan.files[index].text))?;
+        let text = &self.plan.files[index].text;
+        let text = appliance::fit(text, &socket, |name| devices.get(name).copied())?;
+        let mode = if text.contains("authentication") { 0o600 } else { 0o644 };
+        let mut file = File::options().write(true).create_new(true).mode(mode).open(&config)?;
+        file.write_all(text.as_bytes())?;
         let log = File::create(self.folder.file(router, "log"))?;
         let mut command = namespace::command(&router.namespace);
         command.arg(std::env::current_exe()?).arg("run").arg(config).current_dir("/");
@@ -177,7 +176,10 @@ impl Builder<'_> {
             self.check_interrupted()?;
             has_ended = !router.process.is_some_and(Process::is_running);
             let forwards = |it: metrics::Metrics| {
-                it.has_carrier("interface=\"lan\"") && ends.clone().all(|end| it.is_in_use(end))
+                self.lans[index]
+                    .iter()
+                    .all(|lan| it.has_carrier(&format!("interface=\"{}\"", lan.name)))
+                    && ends.clone().all(|end| it.is_in_use(end))
             };
             Ok(has_ended || router.metrics().is_ok_and(forwards))
         })?;
@@ -187,19 +189,4 @@ impl Builder<'_> {
         }
         Ok(())
     }
-}
-
-/// Makes a veth pair between two namespaces. It gets no link-local address, so the kernel sends
-/// nothing on it.
-fn veth_pair(ends: [(&str, &str); 2], mtu: u16) -> Result<()> {
-    let [(here, near), (there, far)] = ends;
-    ip(
-        here,
-        &format!("link add {near} mtu {mtu} type veth peer name {far} mtu {mtu} netns {there}"),
-    )?;
-    ends.into_iter().try_for_each(|(namespace, device)| {
-        // This fails on a kernel without IPv6, which sends nothing anyway.
-        let _ = ip(namespace, &format!("link set {device} addrgenmode none"));
-        ip(namespace, &format!("link set {device} up"))
-    })
 }

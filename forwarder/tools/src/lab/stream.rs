@@ -4,16 +4,21 @@ use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, UdpSocket};
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result};
+use bierd_config::SourceGroup;
 use bierd_planner::RouterIndex;
 use clap::value_parser;
 use rustix::net::sockopt;
 
-use super::{Flow, Lab, namespace, wait_until};
+use super::{Flow, Host, Lab, namespace, wait_until};
 
 const MULTICAST_TTL: u32 = 16;
 /// How long to wait for the last datagrams, and then for any duplicates of them.
 const LATE_TIMEOUT: Duration = Duration::from_secs(10);
 const DUPLICATE_TIMEOUT: Duration = Duration::from_millis(100);
+/// How long to wait for the joins to take effect, which may include a change of head-end.
+const JOIN_TIMEOUT: Duration = Duration::from_secs(20);
+/// The number of the datagrams that are sent during that wait, and are not counted.
+const UNCOUNTED: u32 = u32::MAX;
 const BUFFER_BYTES: usize = 4 << 20;
 
 #[derive(clap::Args)]
@@ -34,7 +39,8 @@ pub struct Stream {
 
 /// What one host received.
 pub struct Reception {
-    pub router: RouterIndex,
+    /// The host's router, and its LAN unless that is the router's first.
+    pub host: String,
     pub received: usize,
     pub lost: usize,
     /// Duplicates, and datagrams that reached a host which is no receiver of the flow.
@@ -45,25 +51,47 @@ struct Listener {
     socket: UdpSocket,
     /// Whether each datagram that the host should get has arrived.
     seen: Vec<bool>,
+    /// Whether the flow has begun to arrive, or is not meant to.
+    is_ready: bool,
     reception: Reception,
 }
 
 impl Stream {
-    /// Sends the stream while every other host listens. A host that is no receiver is reported only
-    /// if it got a datagram.
+    /// Sends the stream from every head-end while every other host listens. A host that is no
+    /// receiver is reported only if it got a datagram.
     pub fn send(&self, lab: &Lab, flow: &Flow, group: IpAddr) -> Result<Vec<Reception>> {
-        let others = (0..lab.routers.len()).filter(|&router| router != flow.from);
-        let mut listeners: Vec<_> =
-            others.map(|it| self.listen(lab, flow, it, group)).collect::<Result<_>>()?;
-        let sender =
-            namespace::inside(&lab.routers[flow.from].host_namespace, || sender(flow, group))?;
-        let (start, mut payload) = (Instant::now(), vec![0; self.size.into()]);
+        let senders = flow.head_ends().filter_map(|router| lab.routers[router].hosts().next());
+        let sender = |host: Host| namespace::inside(&host.namespace, || sender(flow, group));
+        let senders: Vec<_> = senders.map(sender).collect::<Result<_>>()?;
+        // A router takes no join to a source-specific group that leaves the source open.
+        let is_specific = flow.has_channel() && SourceGroup { group, source: None }.is_ssm();
+        let source = flow.source.or(flow.first_sender).filter(|_| is_specific);
+        let mut listeners = Vec::new();
+        for (index, router) in lab.routers.iter().enumerate() {
+            let is_sender = flow.head_ends().any(|it| it == index);
+            for host in router.hosts().skip(is_sender.into()) {
+                listeners.push(self.listen(flow, index, &host, SourceGroup { group, source })?);
+            }
+        }
+        let mut payload = vec![0; self.size.into()];
+        let mut send = |number: u32, listeners: &mut [Listener]| {
+            payload[..4].copy_from_slice(&number.to_be_bytes());
+            for sender in &senders {
+                sender.send_to(&payload, (group, self.port)).context("cannot send")?;
+            }
+            listeners.iter_mut().for_each(Listener::drain);
+            anyhow::Ok(())
+        };
+        if flow.has_channel() {
+            wait_until(JOIN_TIMEOUT, || {
+                send(UNCOUNTED, &mut listeners).map(|()| listeners.iter().all(|it| it.is_ready))
+            })?;
+        }
+        let start = Instant::now();
         for number in 0..self.count {
             let due = Duration::from_secs(number.into()) / self.rate;
             std::thread::sleep(due.saturating_sub(start.elapsed()));
-            payload[..4].copy_from_slice(&number.to_be_bytes());
-            sender.send_to(&payload, (group, self.port)).context("cannot send")?;
-            listeners.iter_mut().for_each(Listener::drain);
+            send(number, &mut listeners)?;
         }
         wait_until(LATE_TIMEOUT, || {
             listeners.iter_mut().for_each(Listener::drain);
@@ -77,33 +105,32 @@ impl Stream {
 
     fn listen(
         &self,
-        lab: &Lab,
         flow: &Flow,
         router: RouterIndex,
-        group: IpAddr,
+        host: &Host,
+        wanted: SourceGroup,
     ) -> Result<Listener> {
-        let socket = namespace::inside(&lab.routers[router].host_namespace, || {
-            let socket = UdpSocket::bind((any(group), self.port))
+        let socket = namespace::inside(&host.namespace, || {
+            let socket = UdpSocket::bind((any(wanted.group), self.port))
                 .context("cannot listen; choose another --port")?;
-            match group {
-                IpAddr::V4(group) => socket.join_multicast_v4(&group, &Ipv4Addr::UNSPECIFIED)?,
-                IpAddr::V6(group) => socket.join_multicast_v6(&group, 0)?,
-            }
+            join(&socket, wanted).with_context(|| format!("cannot join {wanted}"))?;
             sockopt::set_socket_recv_buffer_size(&socket, BUFFER_BYTES)?;
             socket.set_nonblocking(true)?;
             Ok(socket)
         })?;
         let due = if flow.to.contains(&router) { self.count as usize } else { 0 };
-        let reception = Reception { router, received: 0, lost: due, surplus: 0 };
-        Ok(Listener { socket, seen: vec![false; due], reception })
+        let reception = Reception { host: host.name.clone(), received: 0, lost: due, surplus: 0 };
+        Ok(Listener { socket, seen: vec![false; due], is_ready: due == 0, reception })
     }
 }
 
 impl Listener {
     fn drain(&mut self) {
-        let mut number = [0; 4];
-        while self.socket.recv(&mut number).is_ok() {
-            match self.seen.get_mut(u32::from_be_bytes(number) as usize) {
+        let mut bytes = [0; 4];
+        while self.socket.recv(&mut bytes).is_ok() {
+            let number = u32::from_be_bytes(bytes);
+            match self.seen.get_mut(number as usize) {
+                _ if number == UNCOUNTED => self.is_ready = true,
                 Some(seen @ false) => {
                     *seen = true;
                     self.reception.received += 1;
@@ -112,6 +139,20 @@ impl Listener {
                 _ => self.reception.surplus += 1,
             }
         }
+    }
+}
+
+fn join(socket: &UdpSocket, SourceGroup { group, source }: SourceGroup) -> std::io::Result<()> {
+    let anywhere = &Ipv4Addr::UNSPECIFIED;
+    match (group, source) {
+        (IpAddr::V4(group), Some(IpAddr::V4(source))) => {
+            Ok(sockopt::set_ip_add_source_membership(socket, &group, anywhere, &source)?)
+        }
+        (IpAddr::V6(group), Some(IpAddr::V6(source))) => {
+            packet_socket::join_source_group(socket, source, group)
+        }
+        (IpAddr::V4(group), _) => socket.join_multicast_v4(&group, anywhere),
+        (IpAddr::V6(group), _) => socket.join_multicast_v6(&group, 0),
     }
 }
 
