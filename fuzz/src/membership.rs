@@ -13,16 +13,15 @@ use bier::wire::{checksum, ethernet};
 use bierd_config::{
     Channel, Config, ControlConfig, IngressRouter, Mac, MembershipInterface, SourceGroup,
 };
-use bierd_membership::{Forwarding, Membership, Selection};
+use bierd_membership::{Forwarding, Membership};
 
 const LEAVE_CHECKSUMS: u8 = 1;
 const CARRIER_DOWN: u8 = 2;
 const CARRIER_UP: u8 = 3;
 const PEERS_DOWN: u8 = 4;
-const CLEAR: u8 = 5;
-const START_REPORTING: u8 = 6;
-const STOP_REPORTING: u8 = 7;
-const RELOAD: std::ops::Range<u8> = 8..12;
+const START_REPORTING: u8 = 5;
+const STOP_REPORTING: u8 = 6;
+const RELOAD: std::ops::Range<u8> = 7..11;
 
 /// Router 2 is the one under test. Router 1 is its peer.
 static CONFIGS: LazyLock<[Config; 2]> = LazyLock::new(|| {
@@ -80,7 +79,6 @@ fn act(router: &mut Membership, action: u8, now: Instant) {
     match action {
         CARRIER_DOWN | CARRIER_UP => router.set_carrier(0, action == CARRIER_UP, now),
         PEERS_DOWN => peers().into_iter().for_each(|peer| router.set_peer_down(0, peer, now)),
-        CLEAR => drop(router.clear(&Selection::default(), now)),
         START_REPORTING | STOP_REPORTING => {
             flows().into_iter().for_each(|it| router.report(0, it, action == START_REPORTING, now));
         }

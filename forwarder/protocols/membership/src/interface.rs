@@ -13,7 +13,7 @@ use crate::output::Output;
 use crate::router::{Context, Router};
 use crate::timers::earliest;
 use crate::wire::{self, Fault, Message, Packet, Version, WellKnown, require};
-use crate::{Family, Frame, GroupStatus, InterfaceStatus, Selection};
+use crate::{Family, Frame, GroupStatus, InterfaceStatus};
 
 #[derive(Debug)]
 pub struct Interface {
@@ -87,11 +87,6 @@ impl Interface {
 
     pub fn report(&mut self, flow: SourceGroup, on: bool, now: Instant) {
         self.host.set(flow, on, now);
-    }
-
-    pub fn clear(&mut self, selection: &Selection, now: Instant, out: &mut Output) -> usize {
-        let context = &mut Context { link: &self.link, now, out };
-        self.router.as_mut().map_or(0, |router| router.clear(selection, context))
     }
 
     /// `is_ours` says that the frame is from one of our ports.

@@ -25,7 +25,7 @@ mod wire;
 pub use bier::wire::ip::Family;
 pub use bierd_host::Frame;
 pub use event::{Event, EventKind};
-pub use membership::{Membership, Selection};
+pub use membership::Membership;
 pub use status::{
     Errors, Forwarding, GroupStatus, HostStatus, IgnoredJoin, InterfaceStatus, JoinStatus,
     Messages, Statistics,

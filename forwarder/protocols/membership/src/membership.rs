@@ -34,19 +34,6 @@ pub struct Membership {
     out: Output,
 }
 
-/// The memberships to clear. `None` matches all.
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
-pub struct Selection {
-    /// An interface's name.
-    pub interface: Option<String>,
-    /// IPv4 for IGMP, IPv6 for MLD.
-    pub family: Option<Family>,
-    /// A group.
-    pub group: Option<IpAddr>,
-    /// A source.
-    pub source: Option<IpAddr>,
-}
-
 fn slot(interface: InterfaceIndex, family: Family) -> usize {
     interface.saturating_mul(2) | usize::from(family == Family::V6)
 }
@@ -176,21 +163,6 @@ impl Membership {
     /// The time before which `tick` has nothing to do, unless another call comes first.
     pub fn next_deadline(&self) -> Option<Instant> {
         self.pacer.delay(self.deadlines.earliest())
-    }
-
-    /// Forgets what hosts have joined, and queries so that those which are still there join again.
-    /// Returns the number of (S,G) and (*,G) that were forgotten.
-    pub fn clear(&mut self, selection: &Selection, now: Instant) -> usize {
-        let mut cleared = 0;
-        for slot in 0..self.interfaces.len() {
-            let link = &self.interfaces[slot].link;
-            if selection.interface.as_deref().is_none_or(|name| *name == *link.name)
-                && selection.family.is_none_or(|family| family == link.family)
-            {
-                self.update(slot, |it, _, out| cleared += it.clear(selection, now, out));
-            }
-        }
-        cleared
     }
 
     /// Leaves the groups that we report, withdraws every want, and forgets the interfaces.

@@ -20,7 +20,7 @@ use crate::output::Output;
 use crate::pacer::Pacer;
 use crate::timers::{Retransmissions, earliest};
 use crate::wire::{Message, Packet, Query, Version, is_routable};
-use crate::{EventKind, Forwarding, IgnoredJoin, Selection, Statistics, limits};
+use crate::{EventKind, Forwarding, IgnoredJoin, Statistics, limits};
 
 #[derive(Debug)]
 pub struct Router {
@@ -117,18 +117,6 @@ impl Router {
             self.election.take_over(cx.now);
             self.follow_election(cx);
         }
-    }
-
-    pub fn clear(&mut self, selection: &Selection, cx: &mut Context) -> usize {
-        let selected = Vec::from_iter(self.table.entries.keys().copied().filter(|join| {
-            selection.group.is_none_or(|group| group == join.group)
-                && (selection.source.is_none() || selection.source == join.source)
-        }));
-        for &join in &selected {
-            self.remove(join, cx);
-            self.query_now(cx.now);
-        }
-        selected.len()
     }
 
     pub fn receive(&mut self, packet: &Packet, channels: &Channels, cx: &mut Context) {

@@ -155,13 +155,13 @@ fn forged_queries_cause_few_answers_and_events_and_none_is_left_unanswered() {
 fn a_peer_that_has_heard_no_report_takes_over_within_a_second() {
     both(|f| {
         let mut lab = peers(f, &[1, 2]);
+        lab.nodes[1].is_connected = false;
+        lab.act(2, |it, now| it.report(0, any(group(f, 2)), true, now));
         lab.run(secs(50));
-        lab.nodes[0].is_connected = false;
-        lab.act(1, |it, now| {
-            assert_eq!(it.clear(&Default::default(), now), 1);
-            it.set_peer_down(0, on_lan(f, 1), now);
-        });
+        (lab.nodes[0].is_connected, lab.nodes[1].is_connected) = (false, true);
+        lab.act(1, |it, now| it.set_peer_down(0, on_lan(f, 1), now));
+        assert_eq!(lab.nodes[1].wants.len(), 1);
         lab.run(secs(1));
-        assert!(lab.forwarders().contains(&1));
+        assert_eq!(lab.nodes[1].wants.len(), 2);
     });
 }

@@ -1,6 +1,6 @@
-//! Reloads, carrier, static groups, clearing and status.
+//! Reloads, carrier, static groups and status.
 
-use bierd_membership::{Forwarding, GroupStatus, JoinStatus, Selection};
+use bierd_membership::{Forwarding, GroupStatus, JoinStatus};
 
 use crate::lab::*;
 
@@ -78,19 +78,6 @@ fn a_static_group_outlasts_hosts_and_takes_no_room() {
         lab.set(|it| it.static_groups.clear());
         assert_eq!(lab.wants(), [any(group(f, 2))]);
     });
-}
-
-#[test]
-fn clearing_forgets_what_is_selected_and_queries() {
-    let mut lab = watched(V4);
-    let mut clear = |selection| lab.act(0, |it, now| it.clear(&selection, now));
-    let all = Selection::default();
-    assert_eq!(clear(Selection { interface: Some("other".into()), ..all.clone() }), 0);
-    assert_eq!(clear(Selection { family: Some(V6), ..all.clone() }), 0);
-    assert_eq!(clear(Selection { source: Some(source(V4, 1)), ..all.clone() }), 0);
-    assert_eq!(clear(Selection { group: Some(group(V4, 2)), ..all.clone() }), 1);
-    assert_eq!(clear(all), 2);
-    assert_eq!((lab.wants(), lab.said(0)), (vec![], vec![Said::General; 2]));
 }
 
 #[test]
