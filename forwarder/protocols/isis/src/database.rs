@@ -5,8 +5,10 @@ use std::ops::RangeInclusive;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
+use bierd_timers::Timers;
+
 use crate::limits::{MAX_DATABASE_BYTES, MAX_LSPS};
-use crate::timers::{Timers, seconds};
+use crate::timers::seconds;
 use crate::wire::lsp::{self, Lsp, LspEntry};
 use crate::{LanId, LspId};
 

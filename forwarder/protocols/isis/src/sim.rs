@@ -5,8 +5,8 @@ use std::time::{Duration, Instant};
 
 use bierd_config::{Config, InterfaceIndex, Isis, Level, Mac};
 use bierd_link_state::{Adjacency, Advertisement, NodeId};
+use bierd_timers::Timers;
 
-use crate::timers::Timers;
 use crate::wire::frame;
 use crate::wire::writer::Writer;
 use crate::{Event, Frame, Instance, LspId};

@@ -9,12 +9,12 @@ use std::ops::Bound::{self, Excluded, Unbounded};
 use std::time::{Duration, Instant};
 
 use bierd_config::SourceGroup;
+use bierd_timers::{Timers, TokenBucket};
 use fastrand::Rng;
 
 use crate::limits;
 use crate::link::Link;
-use crate::pacer::Pacer;
-use crate::timers::{Retransmissions, Timers, earliest};
+use crate::timers::{Retransmissions, earliest};
 use crate::wire::{Packer, Query, RecordType, Version, address_len, any_source, joins_of};
 
 const UNSOLICITED_REPORT_INTERVAL: Duration = Duration::from_secs(1);
@@ -35,7 +35,7 @@ pub struct Host {
     /// Until when a querier of each older version is present (section 7.2.1).
     older_queriers: [Option<Instant>; 2],
     robustness: u8,
-    pacer: Pacer,
+    tokens: TokenBucket,
 }
 
 impl Host {
@@ -48,13 +48,13 @@ impl Host {
             cursor: None,
             older_queriers: [None; 2],
             robustness: DEFAULT_ROBUSTNESS,
-            pacer: Pacer::new(limits::REPORTS),
+            tokens: limits::REPORTS,
         }
     }
 
     pub fn set(&mut self, join: SourceGroup, on: bool, now: Instant) {
         let has_changed = if on { self.joins.insert(join) } else { self.joins.remove(&join) };
-        if has_changed && (on || self.changes.timers().len() < limits::PENDING_CHANGES) {
+        if has_changed && (on || self.changes.timers().count() < limits::PENDING_CHANGES) {
             self.changes.start(join, now);
         } else if has_changed {
             self.changes.cancel(join);
@@ -91,21 +91,21 @@ impl Host {
             return;
         }
         let at = now + query.max_response_time.mul_f64(random.f64());
-        let is_full = self.answers.len() + query.sources.len() > limits::PENDING_ANSWERS;
+        let is_full = self.answers.count() + query.sources.len() > limits::PENDING_ANSWERS;
         if query.sources.is_empty() || is_full {
-            return self.answers.set_at_most(any_source(group), at);
+            return self.answers.advance(any_source(group), at);
         }
         for &source in &query.sources {
             let join = SourceGroup { group, source: Some(source) };
             if self.receives(join) {
-                self.answers.set_at_most(join, at);
+                self.answers.advance(join, at);
             }
         }
     }
 
     pub fn next_deadline(&self) -> Option<Instant> {
         let general = self.cursor.map(|(_, since)| since).or(self.general_answer);
-        self.pacer.delay(earliest([
+        self.tokens.delay(earliest([
             self.changes.timers().earliest(),
             self.answers.earliest(),
             general,
@@ -114,7 +114,7 @@ impl Host {
 
     /// Writes the reports that are due, as far as the pace allows.
     pub fn tick<'a>(&mut self, link: &'a Link, now: Instant, random: &mut Rng) -> Packer<'a> {
-        let (mut packer, frames) = (Packer::new(link), self.pacer.available(now));
+        let (mut packer, frames) = (Packer::new(link), self.tokens.available(now));
         let version = self.version(now);
         // One delay for all keeps the retransmissions as well packed as the first reports.
         let again = now + UNSOLICITED_REPORT_INTERVAL.mul_f64(1.0 - random.f64() * 0.9);
@@ -130,7 +130,7 @@ impl Host {
                 break;
             }
         }
-        self.pacer.spend(packer.len(), now);
+        self.tokens.spend(packer.len(), now);
         packer
     }
 
@@ -174,7 +174,7 @@ impl Host {
             Version::Igmp3Mld2 => (link.mtu.min(1500) / (8 + 2 * address_len(link.family))).max(1),
             _ => 1,
         };
-        limits::REPORTS.interval * (self.joins.len() / per_frame) as u32
+        limits::REPORTS.interval() * (self.joins.len() / per_frame) as u32
     }
 
     /// Section 5.1.
@@ -209,7 +209,7 @@ impl Host {
             self.report_state(join, version, packer);
         } else if join.source.is_none() {
             for &join in self.joins.range(joins_of(join.group)) {
-                self.answers.set_at_most(join, now);
+                self.answers.advance(join, now);
             }
         }
     }

@@ -16,7 +16,6 @@ pub mod limits;
 mod link;
 mod membership;
 mod output;
-mod pacer;
 mod router;
 mod status;
 mod timers;

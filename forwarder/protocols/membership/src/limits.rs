@@ -2,27 +2,20 @@
 
 use std::time::Duration;
 
-/// A rate of events, with room for a burst.
-#[derive(Clone, Copy, Debug)]
-pub struct Rate {
-    /// The time between events in the long run.
-    pub interval: Duration,
-    /// The events that may happen at once after a quiet time.
-    pub burst: u32,
-}
+use bierd_timers::TokenBucket;
 
 /// The frames that timers send on all interfaces. One interface's burst may come on top.
-pub const ALL_FRAMES: Rate = Rate { interval: Duration::from_micros(100), burst: 128 };
+pub const ALL_FRAMES: TokenBucket = TokenBucket::new(128, Duration::from_micros(100));
 /// The group and group-and-source queries of one protocol on one interface.
-pub const SPECIFIC_QUERIES: Rate = Rate { interval: Duration::from_millis(1), burst: 64 };
+pub const SPECIFIC_QUERIES: TokenBucket = TokenBucket::new(64, Duration::from_millis(1));
 /// The general queries that answer a higher address's, on one interface.
-pub const ANSWERING_QUERIES: Rate = Rate { interval: Duration::from_secs(1), burst: 4 };
+pub const ANSWERING_QUERIES: TokenBucket = TokenBucket::new(4, Duration::from_secs(1));
 /// The reports of one protocol on one interface.
-pub const REPORTS: Rate = Rate { interval: Duration::from_millis(1), burst: 32 };
+pub const REPORTS: TokenBucket = TokenBucket::new(32, Duration::from_millis(1));
 /// The events about a new querier on one interface.
-pub const QUERIER_EVENTS: Rate = Rate { interval: Duration::from_secs(10), burst: 8 };
+pub const QUERIER_EVENTS: TokenBucket = TokenBucket::new(8, Duration::from_secs(10));
 /// The events about one kind of ignored join, or another version, on one interface.
-pub const COMPLAINTS: Rate = Rate { interval: Duration::from_secs(60), burst: 1 };
+pub const COMPLAINTS: TokenBucket = TokenBucket::new(1, Duration::from_secs(60));
 
 /// The pairs of a host and a join that explicit tracking keeps for one protocol on one interface.
 pub const TRACKED_JOINS: usize = 65_536;

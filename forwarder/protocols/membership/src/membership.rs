@@ -9,12 +9,11 @@ use std::time::Instant;
 use bier::counters::DropReason;
 use bier::wire::ethernet;
 use bierd_config::{Channels, Config, ControlConfig, InterfaceIndex, Mac, SourceGroup};
+use bierd_timers::{Timers, TokenBucket};
 
 use crate::interface::Interface;
 use crate::link::Link;
 use crate::output::Output;
-use crate::pacer::Pacer;
-use crate::timers::Timers;
 use crate::wire::{family_of, is_routable};
 use crate::{Event, Family, Frame, GroupStatus, InterfaceStatus, limits};
 
@@ -30,7 +29,7 @@ pub struct Membership {
     channels: Channels,
     own_macs: HashSet<Mac>,
     /// Spreads the frames of many interfaces whose timers run out together.
-    pacer: Pacer,
+    tokens: TokenBucket,
     out: Output,
 }
 
@@ -47,7 +46,7 @@ impl Membership {
             deadlines: Timers::default(),
             channels: Channels::default(),
             own_macs: HashSet::new(),
-            pacer: Pacer::new(limits::ALL_FRAMES),
+            tokens: limits::ALL_FRAMES,
             out: Output::new(seed),
         }
     }
@@ -150,19 +149,19 @@ impl Membership {
     /// Runs the timers, at a bounded cost. What is left over stays due.
     pub fn tick(&mut self, now: Instant) {
         for _ in 0..limits::INTERFACES_PER_TICK {
-            if self.pacer.available(now) == 0 {
+            if !self.tokens.has_token(now) {
                 break;
             }
             let Some(slot) = self.deadlines.pop_due(now) else { break };
             let before = self.out.frames.len();
             self.update(slot, |it, _, out| it.tick(now, out));
-            self.pacer.spend(self.out.frames.len() - before, now);
+            self.tokens.spend(self.out.frames.len() - before, now);
         }
     }
 
     /// The time before which `tick` has nothing to do, unless another call comes first.
     pub fn next_deadline(&self) -> Option<Instant> {
-        self.pacer.delay(self.deadlines.earliest())
+        self.tokens.delay(self.deadlines.earliest())
     }
 
     /// Leaves the groups that we report, withdraws every want, and forgets the interfaces.
@@ -216,7 +215,7 @@ impl Membership {
         let result = change(interface, &self.channels, &mut self.out);
         match interface.next_deadline() {
             Some(deadline) => self.deadlines.set(slot, deadline),
-            None => drop(self.deadlines.remove(slot)),
+            None => self.deadlines.cancel(slot),
         }
         Some(result)
     }

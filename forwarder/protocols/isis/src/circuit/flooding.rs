@@ -3,9 +3,11 @@
 use std::collections::BTreeMap;
 use std::time::{Duration, Instant};
 
+use bierd_timers::{Timers, TokenBucket};
+
 use super::{Circuit, Context};
 use crate::limits::{FLOODING_BURST, FLOODING_INTERVAL, MAX_LSPS};
-use crate::timers::{Backoff, Timers, TokenBucket, seconds};
+use crate::timers::{Backoff, seconds};
 use crate::wire::Kind;
 use crate::wire::lsp::LspEntry;
 use crate::wire::snp::Snp;

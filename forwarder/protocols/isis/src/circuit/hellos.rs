@@ -3,9 +3,11 @@
 use std::net::IpAddr;
 use std::time::{Duration, Instant};
 
+use bierd_timers::TokenBucket;
+
 use super::{Circuit, Context};
 use crate::AdjacencyState::Down;
-use crate::timers::{Backoff, TokenBucket, seconds};
+use crate::timers::{Backoff, seconds};
 use crate::wire::Kind;
 use crate::wire::hello::{Hello, Medium, ThreeWay, circuit_type};
 use crate::wire::writer::Writer;

@@ -12,6 +12,7 @@ use std::time::{Duration, Instant};
 
 use bierd_config::{Config, InterfaceIndex, Isis, Mac};
 use bierd_link_state::{Adjacency, Advertisement, NodeId};
+use bierd_timers::TokenBucket;
 
 use self::synchronization::Synchronization;
 use crate::circuit::{Circuit, Context};
@@ -19,7 +20,6 @@ use crate::database::Database;
 use crate::origination::Origination;
 use crate::output::Output;
 use crate::settings::Settings;
-use crate::timers::TokenBucket;
 use crate::{Event, Frame, Reason, advertisement};
 
 /// IS-IS on one router, at one level.

@@ -6,10 +6,12 @@ mod fragments;
 use std::collections::{BTreeMap, BTreeSet};
 use std::time::{Duration, Instant};
 
+use bierd_timers::{Timers, TokenBucket};
+
 use self::fragments::Layout;
 use crate::circuit::{Circuit, Context};
 use crate::database::ZERO_AGE_LIFETIME;
-use crate::timers::{Timers, TokenBucket, seconds};
+use crate::timers::seconds;
 use crate::wire::Kind;
 use crate::wire::lsp::Lsp;
 use crate::{Event, LanId, LspId};

@@ -4,10 +4,10 @@ use std::net::IpAddr;
 use std::time::{Duration, Instant};
 
 use bierd_config::{Mac, MembershipInterface};
+use bierd_timers::TokenBucket;
 
 use crate::limits;
 use crate::link::Link;
-use crate::pacer::Pacer;
 use crate::timers::earliest;
 use crate::wire::{Packet, Query};
 
@@ -28,7 +28,7 @@ pub struct Election {
     extra_query: Option<Instant>,
     /// Since when a higher address's query waits for ours.
     unanswered: Option<Instant>,
-    answer_pacer: Pacer,
+    answer_tokens: TokenBucket,
 }
 
 /// The lowest address that queries. Those between it and ours will yield to it too.
@@ -50,7 +50,7 @@ impl Election {
             is_new: true,
             extra_query: None,
             unanswered: None,
-            answer_pacer: Pacer::new(limits::ANSWERING_QUERIES),
+            answer_tokens: limits::ANSWERING_QUERIES,
         }
     }
 
@@ -108,7 +108,7 @@ impl Election {
 
     pub fn next_deadline(&self) -> Option<Instant> {
         let regular = self.other.map_or(self.next_query, |other| other.expires);
-        earliest([Some(regular), self.extra_query, self.answer_pacer.delay(self.unanswered)])
+        earliest([Some(regular), self.extra_query, self.answer_tokens.delay(self.unanswered)])
     }
 
     /// If a general query is due, returns its maximum response time.
@@ -118,7 +118,7 @@ impl Election {
         }
         let is_due = self.extra_query.take().is_some()
             || (self.other.is_none() && self.next_query <= now)
-            || (self.unanswered.is_some() && self.answer_pacer.admit(now));
+            || (self.unanswered.is_some() && self.answer_tokens.take(now));
         if !is_due {
             return None;
         }

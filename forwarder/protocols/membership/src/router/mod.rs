@@ -12,12 +12,12 @@ use std::net::IpAddr;
 use std::time::Instant;
 
 use bierd_config::{Channels, MembershipInterface, SourceGroup};
+use bierd_timers::TokenBucket;
 
 use self::election::Election;
 use self::table::Table;
 use crate::link::Link;
 use crate::output::Output;
-use crate::pacer::Pacer;
 use crate::timers::{Retransmissions, earliest};
 use crate::wire::{Message, Packet, Query, Version, is_routable};
 use crate::{EventKind, Forwarding, IgnoredJoin, Statistics, limits};
@@ -35,13 +35,13 @@ pub struct Router {
     wants: BTreeSet<SourceGroup>,
     /// The queries that follow leaves. (*,G) stands for a group query.
     queries: Retransmissions<SourceGroup>,
-    query_pacer: Pacer,
+    query_tokens: TokenBucket,
     pub statistics: Statistics,
     last_ignored: Option<(SourceGroup, IgnoredJoin)>,
     logged_querier: Option<IpAddr>,
-    querier_events: Pacer,
-    version_events: Pacer,
-    ignored_events: [Pacer; IgnoredJoin::ALL.len()],
+    querier_events: TokenBucket,
+    version_events: TokenBucket,
+    ignored_events: [TokenBucket; IgnoredJoin::ALL.len()],
 }
 
 /// Where and when a router acts.
@@ -62,13 +62,13 @@ impl Router {
             statics: BTreeMap::new(),
             wants: BTreeSet::new(),
             queries: Retransmissions::default(),
-            query_pacer: Pacer::new(limits::SPECIFIC_QUERIES),
+            query_tokens: limits::SPECIFIC_QUERIES,
             statistics: Statistics::default(),
             last_ignored: None,
             logged_querier: None,
-            querier_events: Pacer::new(limits::QUERIER_EVENTS),
-            version_events: Pacer::new(limits::COMPLAINTS),
-            ignored_events: IgnoredJoin::ALL.map(|_| Pacer::new(limits::COMPLAINTS)),
+            querier_events: limits::QUERIER_EVENTS,
+            version_events: limits::COMPLAINTS,
+            ignored_events: [limits::COMPLAINTS; _],
         }
     }
 
@@ -141,7 +141,7 @@ impl Router {
             self.election.next_deadline(),
             self.table.timers.earliest(),
             self.table.tracking.next_deadline(),
-            self.query_pacer.delay(self.queries.timers().earliest()),
+            self.query_tokens.delay(self.queries.timers().earliest()),
         ])
     }
 
@@ -168,7 +168,7 @@ impl Router {
     /// Decides whether we forward, and logs what has changed.
     fn follow_election(&mut self, cx: &mut Context) {
         let querier = self.election.querier();
-        if querier != self.logged_querier && self.querier_events.admit(cx.now) {
+        if querier != self.logged_querier && self.querier_events.take(cx.now) {
             self.logged_querier = querier;
             cx.out.log(cx.link, EventKind::Querier(querier));
         }

@@ -14,7 +14,7 @@ const SHORTEST_RESPONSE_TIME: Duration = Duration::from_millis(100);
 
 impl Router {
     pub(super) fn receive_query(&mut self, packet: &Packet, query: &Query, cx: &mut Context) {
-        if packet.version != self.version(cx.link) && self.version_events.admit(cx.now) {
+        if packet.version != self.version(cx.link) && self.version_events.take(cx.now) {
             let (router, version) = (packet.source, packet.version.number(cx.link.family));
             cx.out.log(cx.link, EventKind::OtherVersion { router, version });
         }
@@ -49,7 +49,7 @@ impl Router {
         if self.election.other.is_none()
             && self.version(cx.link) != Version::Igmp1
             && self.outlasts_queries(join, cx.now)
-            && self.queries.timers().len() < limits::PENDING_QUERIES
+            && self.queries.timers().count() < limits::PENDING_QUERIES
         {
             self.queries.start(join, cx.now);
         }
@@ -61,7 +61,7 @@ impl Router {
     /// leaves, which delays the queries, cannot end a join that hosts were not asked about.
     pub(super) fn next_specific_query(&mut self, cx: &Context) -> Option<Query> {
         let (now, interval) = (cx.now, self.settings.last_member_query_interval);
-        let first = self.queries.timers().due(now).filter(|_| self.query_pacer.admit(now))?;
+        let first = self.queries.timers().due(now).filter(|_| self.query_tokens.take(now))?;
         let mut query = self.query(Some(first.group), interval);
         query.suppresses_routers = self.is_answered(first, now);
         while let Some(join) = self.queries.timers().due(now)

@@ -70,7 +70,7 @@ impl Router {
         if let Err(reason) = self.admit(join, host, channels, cx) {
             self.statistics.ignored_joins[reason as usize] += 1;
             self.last_ignored = Some((join, reason));
-            if self.ignored_events[reason as usize].admit(cx.now) {
+            if self.ignored_events[reason as usize].take(cx.now) {
                 cx.out.log(cx.link, EventKind::JoinIgnored { join, host, reason });
             }
             return;

@@ -8,10 +8,10 @@ use std::net::IpAddr;
 use std::time::Instant;
 
 use bierd_config::{MembershipInterface, SourceGroup};
+use bierd_timers::Timers;
 
 use super::tracking::Tracking;
 use crate::IgnoredJoin;
-use crate::timers::Timers;
 use crate::wire::{Version, any_source, joins_of};
 
 #[derive(Debug, Default)]
@@ -94,7 +94,7 @@ impl Table {
     /// Lowers an entry's timer, if there is one.
     pub fn lower(&mut self, join: SourceGroup, deadline: Instant) {
         if self.entries.contains_key(&join) {
-            self.timers.set_at_most(join, deadline);
+            self.timers.advance(join, deadline);
         }
     }
 
@@ -109,7 +109,7 @@ impl Table {
     }
 
     fn forget(&mut self, join: SourceGroup) {
-        self.timers.remove(join);
+        self.timers.cancel(join);
         self.untracked.remove(&join);
         self.tracking.remove_all(join);
     }

@@ -5,9 +5,9 @@ use std::net::IpAddr;
 use std::time::Instant;
 
 use bierd_config::SourceGroup;
+use bierd_timers::Timers;
 
 use crate::limits;
-use crate::timers::Timers;
 use crate::wire::{HIGHEST, LOWEST, joins_of};
 
 #[derive(Debug, Default)]
@@ -29,7 +29,7 @@ impl Tracking {
     }
 
     pub fn remove(&mut self, join: SourceGroup, host: IpAddr) {
-        self.by_join.remove((join, host));
+        self.by_join.cancel((join, host));
         self.by_host.remove(&(host, join));
     }
 
