@@ -60,7 +60,7 @@ fn the_file_replaces_a_learned_repair_and_a_reload_its_own() {
     for entries in [&[ROUTE, REPAIR][..], &[ROUTE]] {
         let file = file(entries);
         rib.configure(file.config.clone(), &simulator::simulated_ports(&file.config));
-        rib.set_repairs(&file.control().repairs);
+        rib.set_control(file.control());
         assert_eq!(rib.tables().listing(), listing(entries));
     }
 }
