@@ -152,7 +152,7 @@ fn the_estimate_covers_repairs() {
         let text = with_neighbors(&format!("{tables}repair = [{repairs}]"));
         let loaded = bierd_config::parse(&Source::new("test.toml", text)).unwrap();
         let (config, control) = (&loaded.config, loaded.control());
-        let run = || Rib::from(config.clone()).set_control(&control);
+        let run = || Rib::from(config.clone()).set_control(control);
         let peak = allocation_counter::measure(run).bytes_max as usize;
         assert!(peak <= config.table_bytes() + control.table_bytes(config) + FIXED, "{bsl}");
     }
