@@ -241,7 +241,17 @@ impl Node {
     }
 
     fn origins(&self, node: NodeIndex, settings: &Settings) -> impl Iterator<Item = Origin> {
-        let &Settings { root, is_level_1, carries_unicast, .. } = settings;
+        let all = self.all_origins(node, settings);
+        all.filter(|it| settings.carries_unicast && unicast::is_routable(it))
+    }
+
+    /// Its prefixes in every topology, whether or not unicast is routed to them.
+    pub fn all_origins(
+        &self,
+        node: NodeIndex,
+        settings: &Settings,
+    ) -> impl Iterator<Item = Origin> {
+        let &Settings { root, is_level_1, .. } = settings;
         let origin = move |prefix, mt_id, preference, metric| Origin {
             prefix,
             mt_id,
@@ -260,7 +270,7 @@ impl Node {
                 [Ipv4Net::default().into(), Ipv6Net::default().into()]
                     .map(|all| origin(all, it.mt_id, Preference::Attached, 0))
             });
-        prefixes.chain(defaults).filter(move |it| carries_unicast && unicast::is_routable(it))
+        prefixes.chain(defaults)
     }
 
     fn claims(&self, node: NodeIndex) -> impl Iterator<Item = Claim> {

@@ -16,6 +16,7 @@ mod graph;
 mod neighbors;
 mod routes;
 mod settings;
+mod sources;
 mod spf;
 mod unicast;
 
@@ -35,6 +36,7 @@ pub use self::routes::{
     BfrRoute, BierNextHop, Lack, PrefixRoute, Reach, Router, Routes, Unreachable,
 };
 pub use self::settings::{Length, Settings, SubDomain};
+pub use self::sources::Sources;
 use self::spf::Trees;
 pub use self::spf::{MAX_LINK_METRIC, MAX_PATH_METRIC};
 
@@ -101,11 +103,12 @@ impl LinkState {
         }
         bfr_ids.sort_by_key(|route| route.id);
         let prefixes = unicast::routes(&mut trees, &mut faults);
+        let sources = Arc::new(Sources::find(&mut trees, settings));
         faults.sort_unstable();
         faults.dedup();
         let duplicate_in = faults.iter().filter_map(|it| it.duplicate_of(settings.root)).collect();
         let neighbors = neighbors.into_links();
-        self.replace_routes(Routes { neighbors, bfr_ids, duplicate_in, prefixes, faults })
+        self.replace_routes(Routes { neighbors, bfr_ids, duplicate_in, prefixes, sources, faults })
     }
 
     /// The routes of the latest run.

@@ -10,7 +10,7 @@ use bierd_config::limits;
 use bierd_rib::{NextHop, RouteId};
 use ipnet::IpNet;
 
-use crate::{Fault, NodeId};
+use crate::{Fault, NodeId, Sources};
 
 /// All that one run computed.
 #[derive(Debug, Default, PartialEq, Eq)]
@@ -23,6 +23,8 @@ pub struct Routes {
     pub duplicate_in: Vec<u8>,
     /// The unicast prefixes that can be reached, ascending.
     pub prefixes: Vec<PrefixRoute>,
+    /// Where multicast sources lie, in the sub-domains of [`Settings::sources_in`](crate::Settings).
+    pub sources: Arc<Sources>,
     /// The faults that are present, ascending.
     pub faults: Vec<Fault>,
 }

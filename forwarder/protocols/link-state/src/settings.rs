@@ -1,5 +1,7 @@
 //! What the computation needs to know of our own router.
 
+use std::collections::BTreeSet;
+
 use bierd_config::{Bsl, Config, Encapsulation, Isis, IsisSubDomain, Level};
 use ipnet::IpNet;
 
@@ -16,6 +18,8 @@ pub struct Settings {
     pub carries_unicast: bool,
     /// The sub-domains that are learned, each once.
     pub sub_domains: Vec<SubDomain>,
+    /// The sub-domains for which [`Sources`](crate::Sources) are wanted.
+    pub sources_in: BTreeSet<u8>,
 }
 
 /// A sub-domain that is learned.
@@ -57,6 +61,7 @@ impl Settings {
             is_level_1: isis.level == Level::One,
             carries_unicast: isis.carries_unicast(),
             sub_domains: isis.sub_domains.iter().filter_map(sub_domain).collect(),
+            sources_in: BTreeSet::new(),
         }
     }
 

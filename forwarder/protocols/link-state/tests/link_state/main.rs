@@ -10,4 +10,5 @@ mod neighbors;
 mod network;
 mod paths;
 mod random;
+mod sources;
 mod unicast;

@@ -74,6 +74,7 @@ impl Network {
                 is_level_1: false,
                 carries_unicast: true,
                 sub_domains,
+                sources_in: [0].into(),
             },
             nodes: (1..=routers).map(|router| (id(router), advertisement(router))).collect(),
             adjacencies: Vec::new(),
