@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 use std::io;
 
-use bierd_config::{Config, ControlConfig, Mac, PortIndex};
+use bierd_config::{Config, ControlConfig, InterfaceIndex, Mac, PortIndex};
 use dpdk::Conf;
 use ipnet::IpNet;
 
@@ -16,15 +16,21 @@ const ALL_NODES: [u8; 6] = [0x33, 0x33, 0, 0, 0, 1];
 /// AllL1ISs, AllL2ISs, and AllISs, which point-to-point links use (RFC 5309).
 const ISIS: [[u8; 6]; 3] =
     [[1, 0x80, 0xc2, 0, 0, 0x14], [1, 0x80, 0xc2, 0, 0, 0x15], [9, 0, 0x2b, 0, 0, 5]];
+/// All systems, all routers and all IGMPv3 routers (RFC 9776).
+const IGMP: [[u8; 6]; 3] = [[1, 0, 0x5e, 0, 0, 1], [1, 0, 0x5e, 0, 0, 2], [1, 0, 0x5e, 0, 0, 0x16]];
+/// All routers, and all MLDv2 routers (RFC 9777).
+const MLD: [[u8; 6]; 2] = [[0x33, 0x33, 0, 0, 0, 2], [0x33, 0x33, 0, 0, 0, 0x16]];
 const TRUST: &str = "on the host, run `ip link set PF vf NUMBER trust on`";
 
 /// What a port must receive, beside broadcasts and the frames to its own address.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Filters {
-    /// The solicited-node addresses of its configured IPv6 addresses, and those of IS-IS.
+    /// The solicited-node addresses of its configured IPv6 addresses, and those of IS-IS, IGMP and MLD.
     protocols: BTreeSet<[u8; 6]>,
     /// The addresses of the groups that enter here. If it holds `MOST_GROUPS`, some are missing.
     groups: BTreeSet<[u8; 6]>,
+    /// Whether it listens to hosts. Older ones report to the group that they join, which may be any.
+    needs_every_group: bool,
     vlans: BTreeSet<u16>,
     promiscuous: bool,
 }
@@ -48,9 +54,19 @@ impl Filters {
                 break;
             }
         }
+        let is_here = |interface: InterfaceIndex| config.interfaces[interface].port == port;
+        let [igmp, mld] = [&control.igmp, &control.mld]
+            .map(|membership| membership.interfaces.iter().any(|it| is_here(it.interface)));
+        let mut reporting = control.reporting_rules.iter().map(|&rule| &config.ingress[rule]);
+        let reports_ipv4 = reporting.any(|it| is_here(it.interface) && it.group.addr().is_ipv4());
+        let protocols = solicited_nodes
+            .chain(ISIS.into_iter().filter(|_| runs_isis))
+            .chain(IGMP.into_iter().filter(|_| igmp || reports_ipv4))
+            .chain(MLD.into_iter().filter(|_| mld));
         Self {
-            protocols: solicited_nodes.chain(ISIS.into_iter().filter(|_| runs_isis)).collect(),
+            protocols: protocols.collect(),
             groups,
+            needs_every_group: igmp || mld,
             vlans: interfaces().filter_map(|it| it.vlan).collect(),
             promiscuous: false,
         }
@@ -99,6 +115,11 @@ impl DeviceFilters {
         {
             warnings.push(format!(
                 "cannot list all its groups, and an untrusted VF hears no others; {TRUST}"
+            ));
+        }
+        if is_vf && wanted.needs_every_group {
+            warnings.push(format!(
+                "listens to hosts, and an untrusted VF hears only those with IGMPv3 or MLDv2; {TRUST}"
             ));
         }
         let hears_vlans = self.list_vlans(device, &wanted.vlans);
@@ -152,7 +173,7 @@ impl DeviceFilters {
 }
 
 /// Sets the multicast addresses, and says whether the device took them all. If it refuses, only
-/// those of neighbour discovery and IS-IS are set.
+/// those of the protocols are set.
 fn list_multicast(device: &mut dyn Ethdev, wanted: &Filters, mac: Mac, room: usize) -> bool {
     // Our link-local address ends as our MAC address does.
     let [.., a, b, c] = mac.0;

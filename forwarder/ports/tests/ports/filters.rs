@@ -59,6 +59,20 @@ fn an_untrusted_vf_hears_isis_while_one_of_its_vlans_runs_it() {
 }
 
 #[test]
+fn an_untrusted_vf_hears_reports_and_queries_while_one_of_its_vlans_listens() {
+    let rest = edge(&["232.0.0.0/8"]) + VLAN_7 + "role = 'edge'\n";
+    let rest = rest + "address = ['192.0.2.1/24', '2001:db8:7::1/64']\n";
+    let listens = "[[igmp.interfaces.interface]]\ninterface-name = 'tagged'\n\
+                   [[mld.interfaces.interface]]\ninterface-name = 'tagged'\n";
+    let groups = [[1, 0, 0x5e, 0, 0, 0x16], [0x33, 0x33, 0, 0, 0, 0x16], [0x33, 0x33, 0, 0, 0, 2]];
+    let rig = Rig::of("net_iavf", &rest);
+    for (listens, is_heard) in [("", false), (listens, true), ("", false)] {
+        rig.reload(&(rest.clone() + listens));
+        assert_eq!(groups.map(|group| rig.hears(&frame(group, Some(7), 64))), [is_heard; 3]);
+    }
+}
+
+#[test]
 fn other_nics_hear_every_group() {
     assert!(Rig::of("net_ice", &edge(&["232.0.0.0/8"])).hears(&frame(
         [1, 0, 0x5e, 9, 9, 9],
