@@ -11,6 +11,8 @@ pub struct EdgeState {
     pub worker: usize,
     pub clock: Clock,
     pub policer: InterfacePolicer,
+    /// Whether a report or a join has been punted, and its reader may be asleep.
+    pub viewer_waits: bool,
 }
 
 /// Where a worker gets the time.

@@ -98,8 +98,12 @@ impl bierd_burst::Queues for TxPorts<'_> {
                     self.edge.policer.admits((interface, reason), frame.bytes().len(), queue, now)
                 },
             );
-        self.punted[ControlThread::of(reason) as usize] |= is_admitted && queue.is_empty();
         let outcome = if is_admitted { queue.push(frame) } else { Err(frame) };
+        // This looks after the push, since the reader may empty the queue and sleep just before it.
+        if outcome.is_ok() && queue.waiting() <= 1 {
+            self.punted[ControlThread::of(reason) as usize] = true;
+            self.edge.viewer_waits |= matches!(reason, PuntReason::Report | PuntReason::Join);
+        }
         let counts = &self.state.punts[reason as usize];
         if outcome.is_ok() { &counts.accepted } else { &counts.policed }.add(1);
         outcome

@@ -63,6 +63,7 @@ impl Worker {
                 worker: index,
                 clock: Clock::Running(shared.epoch),
                 policer: InterfacePolicer::new(),
+                viewer_waits: false,
             },
         }
     }
@@ -92,8 +93,9 @@ impl Worker {
         while !shared.stopping.load(Ordering::Acquire) {
             let worked = self.round() > 0;
             // Waking a thread is a system call, so under load the other thread is left to its own
-            // timer.
-            if !worked || pacer.worked(&state.busy_nanoseconds) {
+            // timer, unless a viewer waits for it.
+            if !worked || pacer.worked(&state.busy_nanoseconds) || self.edge.viewer_waits {
+                self.edge.viewer_waits = false;
                 for (thread, punted) in ControlThread::ALL.into_iter().zip(&mut self.punted) {
                     if std::mem::take(punted) {
                         shared.control(thread).doorbell.ring();
