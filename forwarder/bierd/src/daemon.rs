@@ -88,7 +88,8 @@ fn start(datastore: Datastore, rib: Rib, workers: &[usize]) -> Result<(Environme
     let environment = Environment::for_router(&config, &control, workers.len(), &cpus::allowed()?)
         .map_err(explain)?;
     let (ports, metrics) = (config.ports.len(), config.management.metrics);
-    limits::check_stacks(ports + workers.len() + usize::from(control.isis.is_some()))?;
+    let optional = [control.isis.is_some(), bierd_control::has_joined_flows(&control)];
+    limits::check_stacks(ports + workers.len() + optional.map(usize::from).iter().sum::<usize>())?;
     let router = Router::start(&environment.context, datastore, rib, workers).map_err(explain)?;
     limits::check_running()?;
     environment.advice.iter().for_each(|advice| tracing::warn!("{advice}"));

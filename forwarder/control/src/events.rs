@@ -7,8 +7,11 @@ use std::sync::Mutex;
 use std::time::{Duration, Instant, SystemTime};
 
 use bier::OperState;
+use bier::wire::ip::Family;
 use bierd_config::Notice;
 use bierd_isis::{AdjacencyState, Event as IsisEvent, Ignored};
+use bierd_membership::EventKind as MembershipEvent;
+use bierd_overlay::Event as OverlayEvent;
 use tokio::sync::broadcast;
 
 use super::policer::TokenBucket;
@@ -82,6 +85,10 @@ pub enum EventKind {
     Isis(IsisEvent),
     /// Some routes cannot be had, as when a router without BIER is in the way.
     RoutingFault,
+    Membership(bierd_membership::Event),
+    Overlay(OverlayEvent),
+    /// The RIB has no room for some joined flows, which wait until it has.
+    JoinsRefused,
 }
 
 impl EventKind {
@@ -113,6 +120,21 @@ impl EventKind {
             Self::Isis(event) if event.is_fault() => "isis_fault",
             Self::Isis(_) => "isis_change",
             Self::RoutingFault => "routing_fault",
+            Self::Membership(event) => match event.kind {
+                MembershipEvent::Querier(_) => "querier_change",
+                MembershipEvent::Forwarding(_) => "forwarder_change",
+                MembershipEvent::JoinIgnored { .. } => "host_join_ignored",
+                MembershipEvent::OtherVersion { .. } => "querier_version",
+            },
+            Self::Overlay(event) => match event {
+                OverlayEvent::Silent(..) => "flow_silent",
+                OverlayEvent::NoIngress(..) => "flow_no_ingress",
+                OverlayEvent::Resumed(..) => "flow_resumed",
+                OverlayEvent::Switched { .. } => "flow_switched",
+                OverlayEvent::Ignored { .. } => "router_join_ignored",
+                OverlayEvent::Suppressed(_) => "flow_events_left_out",
+            },
+            Self::JoinsRefused => "joins_refused",
         }
     }
 
@@ -126,7 +148,10 @@ impl EventKind {
                 | Self::ReloadFailed
                 | Self::Notice(_)
                 | Self::RoutingFault
+                | Self::JoinsRefused
         ) || matches!(self, Self::Isis(event) if event.is_fault())
+            || matches!(self, Self::Membership(event) if event.is_warning())
+            || matches!(self, Self::Overlay(event) if event.is_warning())
     }
 }
 
@@ -156,6 +181,12 @@ impl fmt::Display for EventKind {
             Self::Notice(notice) => notice.fmt(out),
             Self::Isis(_) => out.write_str("IS-IS"),
             Self::RoutingFault => out.write_str("routes are missing"),
+            Self::Membership(event) => {
+                let protocol = if event.family == Family::V4 { "IGMP" } else { "MLD" };
+                write!(out, "{protocol} on {:?}", event.interface)
+            }
+            Self::Overlay(_) => out.write_str("joins"),
+            Self::JoinsRefused => out.write_str("joined flows wait for room in the tables"),
         }
     }
 }

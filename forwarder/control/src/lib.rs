@@ -3,7 +3,8 @@
 //! Several threads share the work, so that nothing urgent waits. The caller of [`Router::reload`] or
 //! [`Router::learn`] changes the RIB, in time that grows with the change. The monitor follows the links
 //! and publishes every snapshot, in time that does not. The protocols thread runs every protocol but
-//! BFD, and the routing thread turns what IS-IS learns into changes of the RIB.
+//! BFD. The routing thread turns what IS-IS learns into changes of the RIB, and the joins thread puts
+//! joined flows there.
 
 #![forbid(unsafe_code)]
 #![allow(missing_docs, reason = "only the program uses this crate")]
@@ -13,8 +14,10 @@ mod edit;
 mod events;
 mod host_io;
 mod igp;
+mod joins;
 mod links;
 mod monitor;
+mod multicast;
 mod notifier;
 mod policer;
 mod ports;
@@ -43,12 +46,15 @@ pub use self::counter_totals::CounterTotals;
 pub use self::edit::RunningConfig;
 pub use self::events::{Event, EventKind, Events, rfc3339};
 pub use self::host_io::HostIo;
+use self::joins::JoinsThread;
+pub use self::joins::has_joined_flows;
 pub use self::links::{Links, Target};
 use self::monitor::Monitor;
 pub use self::monitor::receive_bfd;
+pub use self::multicast::has_receivers;
 use self::notifier::Notifier;
 use self::protocols::ProtocolsThread;
-pub use self::protocols::{IsisStatus, Overload, Protocols, Resolutions};
+pub use self::protocols::{IsisStatus, MulticastStatus, Overload, Protocols, Resolutions};
 use self::publish::Publisher;
 pub use self::publish::first_generation;
 pub use self::reload::{Commit, Refusal, Service};
@@ -65,6 +71,7 @@ use bierd_machine::limits;
 pub struct Router {
     // The fields drop in this order, because the monitor's last frames still need the workers.
     routing: RoutingThread,
+    joins: JoinsThread,
     publisher: Arc<Publisher>,
     protocols: ProtocolsThread,
     workers: Workers,
@@ -75,6 +82,8 @@ pub struct Router {
     cpus: Vec<usize>,
     /// What the protocols thread last said of IS-IS.
     isis_status: Mutex<Option<Arc<IsisStatus>>>,
+    /// The same of IGMP, MLD and the joins.
+    multicast_status: Mutex<Option<Arc<MulticastStatus>>>,
     watchdog: watchdog::Watchdog,
     events: Arc<Events>,
     notifier: Arc<Notifier>,
@@ -117,8 +126,9 @@ impl Router {
         let workers = Workers::spawn(context, &shared, cpus)?;
         added.into_iter().for_each(|(port, queues)| port.attach(&shared, queues));
         shared.renew_tx_contexts(context, &ports, 0);
-        let inbox = Arc::default();
-        let (protocols, channel) = ProtocolsThread::spawn(&shared, &inbox, &events)?;
+        let (inbox, joins) = (Arc::default(), Arc::default());
+        let protocols = Protocols::live(&shared, &inbox, &joins, &events);
+        let (protocols, channel) = ProtocolsThread::spawn(protocols)?;
         // Until now the workers have only taken their queues, since not every port could send.
         shared.start_forwarding();
         let publisher = Arc::new(Publisher {
@@ -132,8 +142,11 @@ impl Router {
         if datastore.control().isis.is_some() {
             routing.start()?;
         }
+        let joins = JoinsThread::new(joins, &publisher, &events);
+        joins.start_for(datastore.control())?;
         Ok(Self {
             routing,
+            joins,
             publisher,
             protocols,
             workers,
@@ -143,6 +156,7 @@ impl Router {
             service: OnceLock::new(),
             cpus: cpus.to_vec(),
             isis_status: Mutex::default(),
+            multicast_status: Mutex::default(),
             watchdog: watchdog::Watchdog::default(),
             notifier,
             events,
@@ -159,6 +173,7 @@ impl Router {
     /// Stops it as a drop does, but without waiting for a reload that holds another handle.
     pub fn stop(&self) {
         self.routing.stop();
+        self.joins.stop();
         self.publisher.monitor.stop();
         self.protocols.stop();
         self.workers.stop();
@@ -195,6 +210,7 @@ impl Router {
             require_memory(count * LINK_REPORT_BYTES).context("cannot report on the links")?;
         }
         let (isis, routing) = (self.isis_status(), self.routing.status());
+        let multicast = self.multicast_status();
         let status = Status::gather(
             links,
             &self.publisher.counter_totals,
@@ -203,7 +219,7 @@ impl Router {
             &self.context,
             &self.cpus,
         );
-        Ok(Status { isis, routing, ..status })
+        Ok(Status { isis, routing, multicast, ..status })
     }
 
     /// Takes an interface or a neighbour out of service, or puts it back. Returns when the workers know.

@@ -46,6 +46,9 @@ impl ConfiguredLoad {
             PuntReason::IsisHello => OTHER + FOR_A_LINK * self.links as u32,
             // A database of 10,000 LSPs takes half a second.
             PuntReason::IsisFlooding => 20_000,
+            PuntReason::Report => 20_000,
+            // Each change is sent three times.
+            PuntReason::Join => 50_000,
             // Each may cause a frame to the whole subnet, or to a forged source.
             PuntReason::Unresolved | PuntReason::IcmpError | PuntReason::TooBig => OTHER / 2,
             _ => OTHER,

@@ -78,6 +78,48 @@ pub fn first_generation(
     Generation::first(rib.tables().clone(), Arc::clone(control), ports, facts, workers)
 }
 
+/// The RIB refuses a batch as a whole, but one bad entry must not cost the others theirs. Returns
+/// those that it refuses, in order.
+pub fn apply_what_passes<'a>(
+    rib: &mut Rib,
+    protocol: Protocol,
+    changes: &'a [Change],
+) -> Vec<(&'a Change, bierd_rib::Error)> {
+    match (rib.apply(protocol, changes.to_vec()), changes) {
+        (Ok(()), _) | (_, []) => Vec::new(),
+        (Err(error), [only]) => vec![(only, error)],
+        (Err(_), _) => {
+            let (first, second) = changes.split_at(changes.len() / 2);
+            let mut refused = apply_what_passes(rib, protocol, first);
+            refused.extend(apply_what_passes(rib, protocol, second));
+            refused
+        }
+    }
+}
+
 pub fn facts_of(ports: &[Arc<WiredPort>]) -> Vec<PortFacts> {
     ports.iter().map(|it| it.port.facts()).collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use bierd_config::{Mac, Source};
+    use bierd_rib::Link;
+
+    use super::*;
+
+    #[test]
+    fn a_refused_change_does_not_take_the_others_with_it() {
+        let source = Source::new("test.toml", "interface = [{ name = 'p', device = 'p' }]");
+        let mut rib = Rib::from(bierd_config::parse(&source).unwrap().config);
+        // A MAC address is a group's if its first byte is odd.
+        let changes = [2, 4, 5, 6, 7].map(|byte| {
+            let link = Link::new("p", Some(Mac([byte; 6])));
+            Change::Neighbor([10, 0, 0, byte].into(), Some(vec![link]))
+        });
+        let refused = apply_what_passes(&mut rib, Protocol::Igp, &changes);
+        assert!(refused.iter().map(|it| it.0).eq([&changes[2], &changes[4]]));
+        let learned = rib.tables().config().neighbors.iter().map(|it| it.address.to_string());
+        assert_eq!(Vec::from_iter(learned), ["10.0.0.2", "10.0.0.4", "10.0.0.6"]);
+    }
 }

@@ -125,6 +125,7 @@ impl Router {
         if control.isis.is_some() {
             self.routing.start()?;
         }
+        self.joins.start_for(control)?;
         Ok(Prepared { config, control: Arc::clone(control), ports, service })
     }
 

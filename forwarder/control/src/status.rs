@@ -11,12 +11,13 @@ use bierd_host::BfdStatus;
 use bierd_ports::{Context, Fault, Port};
 use dpdk::Stats;
 
-use super::{CounterTotals, Events, IsisStatus, RoutingStatus};
-use bierd_dataplane::{Generation, PuntCounts, Shared};
+use super::{CounterTotals, Events, IsisStatus, MulticastStatus, RoutingStatus};
+use bierd_dataplane::{FlowCounts, Generation, PuntCounts, Shared};
 
 pub struct Status {
     pub links: LinksStatus,
     pub counters: BTreeMap<CounterKey, u64>,
+    pub flow_counters: FlowCounts,
     /// The number of events of each kind.
     pub events: BTreeMap<&'static str, u64>,
     pub ports: Vec<PortStatus>,
@@ -30,6 +31,8 @@ pub struct Status {
     pub isis: Option<Arc<IsisStatus>>,
     /// `None` without `[isis]`, or before its first computation.
     pub routing: Option<Arc<RoutingStatus>>,
+    /// `None` for a file by which no receiver joins.
+    pub multicast: Option<Arc<MulticastStatus>>,
 }
 
 /// The state of the links, by the indices of `generation`.
@@ -108,6 +111,7 @@ impl Status {
         Self {
             links,
             counters: counter_totals.totals(),
+            flow_counters: shared.flow_counters(),
             events: events.counts(),
             ports: ports.iter().map(|it| PortStatus::of(&it.port)).collect(),
             pools: pools.into_values().collect(),
@@ -116,6 +120,7 @@ impl Status {
             taps: shared.tap.listeners(),
             isis: None,
             routing: None,
+            multicast: None,
         }
     }
 

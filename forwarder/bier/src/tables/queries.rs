@@ -16,6 +16,11 @@ impl Tables {
         &self.interfaces[interface].name
     }
 
+    /// Whether no route has changed between the two.
+    pub fn shares_bifts_with(&self, other: &Self) -> bool {
+        std::sync::Arc::ptr_eq(&self.tables, &other.tables)
+    }
+
     /// The format of the BIER headers on an interface, which follows its dialect.
     pub fn header_format(&self, interface: InterfaceIndex, of: Encapsulation) -> HeaderFormat {
         self.interfaces[interface].formats[of as usize]

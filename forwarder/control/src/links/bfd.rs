@@ -40,6 +40,8 @@ impl Links {
             };
             if let EventKind::Bfd { up, .. } = kind {
                 self.news.push(LinkEvent::Bfd { link: change.link, up });
+                let mac = self.bfd.mac(change.link);
+                self.news.extend((!up).then_some(LinkEvent::PeerDown { link: change.link, mac }));
             }
             self.events.record(kind, cause);
             self.changed = true;

@@ -84,8 +84,11 @@ impl Links {
         if !generation.has_network_of(&self.generation) {
             return self.configure(generation);
         }
-        self.adjacencies
-            .take_if(|_| !generation.tables.shares_adjacencies_with(&self.generation.tables));
+        let (old, new) = (&self.generation.tables, &generation.tables);
+        self.adjacencies.take_if(|_| !new.shares_adjacencies_with(old));
+        if self.adjacencies.is_none() || !new.shares_bifts_with(old) {
+            self.note_paths();
+        }
         (self.generation, self.has_new_tables) = (generation, true);
     }
 
@@ -200,6 +203,7 @@ impl Links {
             return has_new_tables;
         }
         self.adjacencies = None;
+        self.note_paths();
         self.follow_bfd_failures();
         for (link, limit) in self.limits.of_links(&self.generation.tables).into_iter().enumerate() {
             self.update_link(link, limit, now);
@@ -238,6 +242,13 @@ impl Links {
             link_states: self.link_states(),
             bfd: self.bfd_statuses(),
             held_for: self.states.iter().map(held_for).collect(),
+        }
+    }
+
+    /// Only channels need to know what can be reached.
+    fn note_paths(&mut self) {
+        if !self.generation.control.channels.is_empty() {
+            self.news.push(LinkEvent::Paths);
         }
     }
 

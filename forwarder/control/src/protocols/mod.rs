@@ -4,6 +4,8 @@
 //! neither waits for an answer, so no protocol can delay BFD or a failover.
 
 mod isis;
+mod multicast;
+mod replay;
 mod thread;
 
 use std::collections::{BTreeSet, HashSet};
@@ -12,16 +14,17 @@ use std::time::Instant;
 
 use bier::PuntedPacket;
 use bier::counters::DropReason;
-use bierd_config::{InterfaceIndex, LinkIndex};
+use bierd_config::{InterfaceIndex, LinkIndex, Mac};
 use bierd_dataplane::{ControlThread, Generation, Shared};
 use bierd_host::{IpHost, Resolution};
 
 use self::isis::RunningIsis;
 pub use self::isis::{FarEnd, IsisStatus, Overload};
+pub use self::multicast::{Multicast, MulticastStatus};
 pub use self::thread::{ProtocolsChannel, ProtocolsThread};
-use crate::host_io::drop_reason;
+use crate::host_io::{drop_reason, is_multicast};
 use crate::routing::Inbox;
-use crate::{Events, HostIo, random_seed};
+use crate::{Events, HostIo, joins, random_seed};
 
 /// What the monitor tells the protocols. Indices are those of the latest `Configured`.
 pub enum LinkEvent {
@@ -38,6 +41,13 @@ pub enum LinkEvent {
         link: LinkIndex,
         up: bool,
     },
+    /// A link's BFD session has gone down, whether it has failed or the peer has stopped it.
+    PeerDown {
+        link: LinkIndex,
+        mac: Option<Mac>,
+    },
+    /// The snapshot has other routes, or other links that are up.
+    Paths,
     /// All routers with which a BFD session has failed, and has yet to recover.
     BfdFailures(HashSet<FarEnd>),
     /// The names of all interfaces that IS-IS must move traffic away from.
@@ -68,6 +78,10 @@ pub struct Protocols {
     /// Where IS-IS reports. Without these, as in `replay`, it does not run.
     outlets: Option<(Arc<Inbox>, Arc<Events>)>,
     pub(crate) isis: Option<RunningIsis>,
+    /// `None` only in `replay`, for a file by which no receiver joins.
+    pub(crate) multicast: Option<Multicast>,
+    /// Whether `multicast` has yet to look at the snapshot's paths.
+    has_new_paths: bool,
 }
 
 impl Protocols {
@@ -82,7 +96,22 @@ impl Protocols {
             host: IpHost::new(random_seed()),
             outlets: None,
             isis: None,
+            multicast: None,
+            has_new_paths: false,
         }
+    }
+
+    /// With every protocol, and the inboxes of the routing thread and the joins thread.
+    pub(crate) fn live(
+        shared: &Arc<Shared>,
+        routing: &Arc<Inbox>,
+        joins: &Arc<joins::Inbox>,
+        events: &Arc<Events>,
+    ) -> Self {
+        let outlets = Some((Arc::clone(routing), Arc::clone(events)));
+        let multicast =
+            Multicast::new(shared.epoch, random_seed(), Arc::clone(joins), Arc::clone(events));
+        Self { outlets, multicast: Some(multicast), ..Self::new(shared) }
     }
 
     pub fn update(&mut self, news: LinkEvent, now: Instant) {
@@ -92,10 +121,22 @@ impl Protocols {
                 self.host.configure(config, &generation.macs(), now);
                 self.bfd_up = vec![false; config.links.len()];
                 self.configure_isis(&generation, now);
+                let is_news = self.is_reloaded(&generation);
+                if let Some(multicast) = self.multicast.as_mut().filter(|_| is_news) {
+                    multicast.configure(&generation, now);
+                }
+                self.has_new_paths = true;
                 (self.generation, self.revision) = (Some(generation), revision);
             }
             LinkEvent::Carrier { interface, up } => self.set_carrier(interface, up, now),
             LinkEvent::Bfd { link, up } => self.bfd_up[link] = up,
+            LinkEvent::PeerDown { link, mac } => {
+                if let (Some(multicast), Some(generation)) = (&mut self.multicast, &self.generation)
+                {
+                    multicast.set_peer_down(generation.tables.config(), link, mac, now);
+                }
+            }
+            LinkEvent::Paths => self.has_new_paths = true,
             LinkEvent::BfdFailures(failures) => {
                 if let Some(isis) = &mut self.isis {
                     isis.set_bfd_failures(failures, now);
@@ -125,8 +166,20 @@ impl Protocols {
             PuntedPacket::Frame(frame) if punt.reason.is_isis() => {
                 self.isis.as_mut().ok_or(DropReason::NotForUs)?.receive(punt.interface, frame, now)
             }
+            _ if is_multicast(punt.reason) => {
+                self.multicast.as_mut().ok_or(DropReason::NotForUs)?.receive(&punt, now)
+            }
             _ => self.host.receive_punt(&punt, tables, adjacencies, now).map_err(drop_reason),
         });
+        if let Some(multicast) = &mut self.multicast {
+            if std::mem::take(&mut self.has_new_paths) {
+                multicast.follow_snapshot(&snapshot, now);
+            }
+            if let Some((routing, _)) = &self.outlets {
+                multicast.follow_sources(routing.sources(), now);
+            }
+            multicast.tick(&mut self.io, generation, now);
+        }
         let counters = snapshot.generation.control_counters(ControlThread::Protocols);
         self.host.take_drops().for_each(|reason| counters.dropped(reason, 1));
         let hosts: Vec<_> = self.host.take_hosts().collect();
@@ -151,14 +204,27 @@ impl Protocols {
 
     fn next_deadline(&self) -> Option<Instant> {
         let of_isis = self.isis.as_ref().and_then(|isis| isis.instance.next_deadline());
-        of_isis.into_iter().chain(self.host.next_deadline()).min()
+        let of_multicast = self.multicast.as_ref().and_then(Multicast::next_deadline);
+        [of_isis, of_multicast, self.host.next_deadline()].into_iter().flatten().min()
     }
 
-    /// Ends the adjacencies, and returns once the workers have the hellos that say so.
+    /// Ends the joins and then the adjacencies, and returns once the workers have the packets that
+    /// say so.
     fn shut_down(&mut self, now: Instant) {
+        if let (Some(multicast), Some(generation)) = (&mut self.multicast, &self.generation) {
+            multicast.shut_down(&mut self.io, generation, now);
+            self.io.flush(generation, std::iter::empty());
+        }
         if let (Some(isis), Some(generation)) = (self.isis.take(), &self.generation) {
             self.io.flush(generation, isis.shut_down(now).into_iter());
         }
+    }
+
+    /// Whether the file or the ports differ in `new`. A learned neighbour makes a generation too,
+    /// which is no news to a protocol.
+    fn is_reloaded(&self, new: &Generation) -> bool {
+        let old = self.generation.as_ref();
+        old.is_none_or(|old| !Arc::ptr_eq(&old.control, &new.control) || old.facts != new.facts)
     }
 
     /// Starts, changes or ends IS-IS. `self.generation` is still the one before `new`.
@@ -172,8 +238,7 @@ impl Protocols {
             self.io.send(old, isis.shut_down(now).into_iter());
             return routing.post(|pending| pending.end_instance());
         }
-        // A learned neighbour makes a generation too, which is no news to IS-IS.
-        if !Arc::ptr_eq(&old.control, &new.control) || old.facts != new.facts {
+        if self.is_reloaded(new) {
             self.io.send(old, isis.take_frames().into_iter());
             isis.configure(new, &self.drained, now);
         }
@@ -182,6 +247,7 @@ impl Protocols {
 
     fn set_carrier(&mut self, interface: InterfaceIndex, up: bool, now: Instant) {
         self.host.set_carrier(interface, up, now);
+        self.multicast.iter_mut().for_each(|multicast| multicast.set_carrier(interface, up, now));
         if let (Some(isis), Some(generation)) = (&mut self.isis, &self.generation) {
             isis.set_carrier(generation.tables.config(), interface, up, now);
         }

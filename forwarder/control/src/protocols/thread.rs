@@ -5,11 +5,10 @@ use std::thread::JoinHandle;
 use std::time::{Duration, Instant};
 
 use anyhow::Result;
-use bierd_dataplane::{ControlThread, Shared};
+use bierd_dataplane::ControlThread;
 
 use super::{LinkEvent, Protocols, Resolutions};
-use crate::routing::Inbox;
-use crate::{Events, lock};
+use crate::lock;
 
 /// How long the thread sleeps when nothing wakes it.
 const TICK: Duration = Duration::from_millis(25);
@@ -60,14 +59,9 @@ pub struct ProtocolsThread {
 }
 
 impl ProtocolsThread {
-    pub fn spawn(
-        shared: &Arc<Shared>,
-        routing: &Arc<Inbox>,
-        events: &Arc<Events>,
-    ) -> Result<(Self, ProtocolsChannel)> {
+    pub fn spawn(protocols: Protocols) -> Result<(Self, ProtocolsChannel)> {
         let ((sender, inbox), (reports, resolutions)) = (mpsc::channel(), mpsc::channel());
-        let (mut protocols, theirs) = (Protocols::new(shared), Arc::clone(shared));
-        protocols.outlets = Some((Arc::clone(routing), Arc::clone(events)));
+        let (shared, theirs) = (Arc::clone(&protocols.shared), Arc::clone(&protocols.shared));
         let report = move |resolutions| {
             let _ = reports.send(resolutions);
             theirs.control(ControlThread::Monitor).doorbell.ring();
@@ -99,7 +93,7 @@ impl ProtocolsThread {
         answered.recv_timeout(patience).ok()
     }
 
-    /// Ends the IS-IS adjacencies, and the thread.
+    /// Ends the joins, the IS-IS adjacencies, and the thread.
     pub fn stop(&self) {
         self.orders.send(Command::Stop);
         let _ = lock(&self.handle).take().map(JoinHandle::join);
@@ -124,7 +118,12 @@ fn run(mut protocols: Protocols, inbox: &mpsc::Receiver<Command>, report: impl F
                 Command::Update(news) => {
                     news.into_iter().for_each(|news| protocols.update(news, Instant::now()));
                 }
-                Command::Run(job) => job(&mut protocols),
+                // Readers that page through many flows must leave time for a round between two pages.
+                Command::Run(job) => {
+                    job(&mut protocols);
+                    std::thread::current().unpark();
+                    break;
+                }
                 Command::Stop => return protocols.shut_down(Instant::now()),
             }
         }

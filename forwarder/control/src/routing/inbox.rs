@@ -6,7 +6,7 @@ use std::sync::{Arc, Condvar, Mutex, PoisonError};
 use std::time::Instant;
 
 use bierd_config::SpfDelay;
-use bierd_link_state::{Adjacency, Advertisement, NodeId, Settings};
+use bierd_link_state::{Adjacency, Advertisement, NodeId, Settings, Sources};
 use bierd_rib::Host;
 
 use crate::lock;
@@ -45,6 +45,8 @@ struct State {
     posted: u64,
     taken: u64,
     installed: u64,
+    /// The routing thread's answer to the protocols.
+    sources: Arc<Sources>,
     is_closed: bool,
 }
 
@@ -64,6 +66,15 @@ impl Inbox {
     /// The number of posts that the tables reflect.
     pub fn installed(&self) -> u64 {
         lock(&self.state).installed
+    }
+
+    /// Where multicast sources lie, by the routes that are in the tables.
+    pub fn sources(&self) -> Arc<Sources> {
+        Arc::clone(&lock(&self.state).sources)
+    }
+
+    pub(super) fn set_sources(&self, sources: Arc<Sources>) {
+        lock(&self.state).sources = sources;
     }
 
     /// Waits for a post, or until `deadline`. `None`: the inbox is closed.

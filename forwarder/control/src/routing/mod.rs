@@ -11,12 +11,12 @@ use std::thread::JoinHandle;
 use std::time::{Duration, SystemTime};
 
 use anyhow::{Context, Result};
-use bierd_dataplane::Counter;
 use bierd_link_state::{BackOff, Routes};
 
 pub use self::inbox::Inbox;
 use self::run::RoutingLoop;
 use crate::publish::Publisher;
+use crate::watchdog::Jobs;
 use crate::{Notifier, lock};
 
 /// The latest computation of routes.
@@ -37,18 +37,7 @@ pub struct RoutingStatus {
 #[derive(Default)]
 struct Progress {
     status: Mutex<Option<Arc<RoutingStatus>>>,
-    /// Counts the starts and the ends of its jobs, and so is odd during one.
-    steps: Counter,
-}
-
-impl Progress {
-    /// Runs a job under the watchdog. Waiting for the RIB is no job, since a reload may hold that.
-    fn watch<T>(&self, job: impl FnOnce() -> T) -> T {
-        self.steps.add(1);
-        let result = job();
-        self.steps.add(1);
-        result
-    }
+    jobs: Jobs,
 }
 
 /// The handle of the thread, which starts with the first `[isis]`. Dropping it ends the thread.
@@ -86,9 +75,8 @@ impl RoutingThread {
         lock(&self.progress.status).clone()
     }
 
-    /// The number of the job that is under way, for the watchdog.
-    pub fn job(&self) -> Option<u64> {
-        Some(self.progress.steps.get()).filter(|steps| steps % 2 == 1)
+    pub fn jobs(&self) -> &Jobs {
+        &self.progress.jobs
     }
 
     /// Tells the thread to end. It may be waiting for a reload, so this does not wait for it.

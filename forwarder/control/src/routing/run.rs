@@ -4,12 +4,13 @@ use std::collections::BTreeSet;
 use std::sync::Arc;
 use std::time::{Duration, Instant, SystemTime};
 
-use bierd_link_state::{BackOff, LinkState, Update};
+use bierd_dataplane::ControlThread;
+use bierd_link_state::{BackOff, LinkState, Sources, Update};
 use bierd_rib::{Change, Protocol, Rib};
 
 use super::inbox::Pending;
 use super::{Inbox, Progress, RoutingStatus, RoutingThread};
-use crate::publish::Publisher;
+use crate::publish::{Publisher, apply_what_passes};
 use crate::{Notifier, lock};
 
 pub struct RoutingLoop {
@@ -41,7 +42,7 @@ impl RoutingLoop {
 
     pub fn run(mut self) {
         while let Some(pending) = self.inbox.take(self.deadline()) {
-            let changes = Arc::clone(&self.progress).watch(|| self.take_in(pending));
+            let changes = Arc::clone(&self.progress).jobs.watch(|| self.take_in(pending));
             self.install(changes);
             self.compute_if_due();
             if self.deadline().is_none() {
@@ -67,6 +68,7 @@ impl RoutingLoop {
         if let Some((link_state, _)) = self.igp.take_if(|_| withdraw) {
             changes.extend(link_state.withdraw());
             *lock(&self.progress.status) = None;
+            self.post_sources(&Arc::default());
         }
         let mut is_event = false;
         match (settings, &mut self.igp) {
@@ -98,9 +100,10 @@ impl RoutingLoop {
             return;
         }
         self.runs += 1;
-        let Update { changes, faults } = self.progress.watch(|| link_state.compute());
+        let Update { changes, faults } = self.progress.jobs.watch(|| link_state.compute());
         let (routes, back_off) = (Arc::clone(link_state.routes()), back_off.clone());
         let error = self.install(changes);
+        self.post_sources(&routes.sources);
         let duration = start.elapsed();
         self.total_duration += duration;
         let Self { runs, total_duration, .. } = *self;
@@ -112,49 +115,25 @@ impl RoutingLoop {
         self.notifier.of_faults(faults);
     }
 
+    /// Tells the protocols where multicast sources lie, if that has changed.
+    fn post_sources(&self, sources: &Arc<Sources>) {
+        if *self.inbox.sources() != **sources {
+            self.inbox.set_sources(Arc::clone(sources));
+            self.publisher.shared.control(ControlThread::Protocols).doorbell.ring();
+        }
+    }
+
     /// Returns why the RIB refused some of `changes`.
     fn install(&self, changes: Vec<Change>) -> Option<String> {
         if changes.is_empty() {
             return None;
         }
-        let apply = |rib: &mut Rib| Ok(self.progress.watch(|| apply_what_passes(rib, &changes)));
+        let apply = |rib: &mut Rib| {
+            Ok(self.progress.jobs.watch(|| apply_what_passes(rib, Protocol::Igp, &changes)))
+        };
         // Publishing fails only when the router is stopping.
-        let refusal = self.publisher.change(apply).ok()??.to_string();
+        let refusal = self.publisher.change(apply).ok()?.first()?.1.to_string();
         self.notifier.of_routing_fault(format!("the RIB refused a change: {refusal}"));
         Some(refusal)
-    }
-}
-
-/// The RIB refuses a batch as a whole, but one router's bad entry must not cost the others theirs.
-/// Returns the first refusal.
-fn apply_what_passes(rib: &mut Rib, changes: &[Change]) -> Option<bierd_rib::Error> {
-    let refusal = rib.apply(Protocol::Igp, changes.to_vec()).err()?;
-    if changes.len() > 1 {
-        let (first, second) = changes.split_at(changes.len() / 2);
-        apply_what_passes(rib, first);
-        apply_what_passes(rib, second);
-    }
-    Some(refusal)
-}
-
-#[cfg(test)]
-mod tests {
-    use bierd_config::{Mac, Source};
-    use bierd_rib::Link;
-
-    use super::*;
-
-    #[test]
-    fn a_refused_change_does_not_take_the_others_with_it() {
-        let source = Source::new("test.toml", "interface = [{ name = 'p', device = 'p' }]");
-        let mut rib = Rib::from(bierd_config::parse(&source).unwrap().config);
-        // A MAC address is a group's if its first byte is odd.
-        let changes = [2, 4, 5, 6, 7].map(|byte| {
-            let link = Link::new("p", Some(Mac([byte; 6])));
-            Change::Neighbor([10, 0, 0, byte].into(), Some(vec![link]))
-        });
-        assert!(apply_what_passes(&mut rib, &changes).is_some());
-        let learned = rib.tables().config().neighbors.iter().map(|it| it.address.to_string());
-        assert_eq!(Vec::from_iter(learned), ["10.0.0.2", "10.0.0.4", "10.0.0.6"]);
     }
 }

@@ -59,6 +59,9 @@ fn content(event: &Event) -> (String, Value) {
             None => ("routing-event", json!({ "fault": event.is_fault() })),
         },
         EventKind::RoutingFault => ("routing-event", json!({ "fault": true })),
+        EventKind::Membership(_) | EventKind::Overlay(_) | EventKind::JoinsRefused => {
+            ("routing-event", json!({ "fault": event.kind.is_bad_news() }))
+        }
         EventKind::Reloaded => ("configuration-change", json!({ "accepted": true })),
         EventKind::ReloadFailed => ("configuration-change", json!({ "accepted": false })),
     };

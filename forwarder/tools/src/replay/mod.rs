@@ -1,5 +1,6 @@
 //! Replays captures through the real worker, with a pair of DPDK rings in place of each device.
 
+mod capture_clock;
 mod merge;
 mod stepped_router;
 
@@ -50,7 +51,9 @@ pub fn run(
     let outcome = loop {
         match merger.next() {
             Ok(Some((port, frame))) => {
-                router.forward(port, &frame, |port, sent| writers[port].write(frame.time, sent))?;
+                router.forward(port, &frame, &mut |port, time, sent| {
+                    writers[port].write(time, sent)
+                })?;
                 number += 1;
                 if let (Some(trace), Some(explanation)) = (&mut trace, router.explanation()?) {
                     (trace.report)(number, &explanation.captured_at(frame.time));

@@ -7,8 +7,10 @@ use anyhow::Result;
 use bier::counters::DropReason;
 use bierd_config::{Config, ControlConfig, MAX_MTU, PortIndex};
 use bierd_ports::Context;
+use bierd_rib::Rib;
 use dpdk::{Batch, MbufCache, Registration, Ring};
 
+use super::capture_clock::CaptureClock;
 use crate::capture::Captured;
 use bierd_control::{
     CounterTotals, Events, HostIo, Links, Protocols, Status, SymptomLog, Target, receive_bfd,
@@ -17,13 +19,21 @@ use bierd_dataplane::tap::{Filter, Listener, TapEvent};
 use bierd_dataplane::{ControlThread, Devices, Environment, PortSet, Shared, Worker};
 use bierd_management::trace::Explanation;
 
+/// The most timers that run one by one between two frames. A capture may have a gap of years.
+const MOST_STEPS: usize = 10_000;
+
+/// Takes each frame that leaves, with its port and its time stamp.
+type Output<'a> = dyn FnMut(PortIndex, Duration, &[u8]) -> Result<()> + 'a;
+
 pub struct SteppedRouter {
     worker: Worker,
     links: Links,
     /// The monitor's queues.
     host_io: HostIo,
     protocols: Protocols,
+    rib: Rib,
     shared: Arc<Shared>,
+    events: Arc<Events>,
     counter_totals: CounterTotals,
     /// For each port, the rings into it and out of it.
     rings: Vec<(Arc<Ring>, Arc<Ring>)>,
@@ -32,6 +42,7 @@ pub struct SteppedRouter {
     /// The protocols' clock. It gains a second with each frame, so no rate limit applies, and nothing
     /// depends on the machine's speed.
     time: Instant,
+    capture_clock: CaptureClock,
     context: Arc<Context>,
     _registration: Registration,
 }
@@ -68,35 +79,43 @@ impl SteppedRouter {
             )?)))
         });
         let PortSet { ports, added } = PortSet::open_all(&context, &devices, &config, control, 1)?;
-        let generation = bierd_control::first_generation(&mut config.into(), control, &ports, 1);
+        let (mut rib, has_receivers) = (Rib::from(config), bierd_control::has_receivers(control));
+        if !has_receivers {
+            rib.ignore_solicited_node_queries();
+        }
+        let generation = bierd_control::first_generation(&mut rib, control, &ports, 1);
         let mut links = Links::new(Arc::clone(&generation), Arc::default());
         links.assume_down(down);
         let shared = Shared::new(eal, links.snapshot(), 1)?;
         let mut worker = Worker::new(&shared, 0, context.pool(None)?);
         added.into_iter().for_each(|(port, queues)| worker.attach(&port, queues));
+        let (mut protocols, events) = (Protocols::new(&shared), Arc::default());
+        if has_receivers {
+            protocols.replay_joins(&events);
+        }
         Ok(Self {
             worker,
             links,
             host_io: HostIo::new(&shared, ControlThread::Monitor),
-            protocols: Protocols::new(&shared),
+            protocols,
+            rib,
             shared,
+            events,
             counter_totals: CounterTotals::new(generation),
             rings,
             cache: MbufCache::new(context.pool(None)?),
             listener: None,
             time: Instant::now(),
+            capture_clock: CaptureClock::default(),
             context,
             _registration: registration,
         })
     }
 
-    /// Forwards one frame, and calls `sent` with each frame that leaves because of it.
-    pub fn forward(
-        &mut self,
-        port: PortIndex,
-        frame: &Captured,
-        mut sent: impl FnMut(PortIndex, &[u8]) -> Result<()>,
-    ) -> Result<()> {
+    /// Forwards one frame, and calls `sent` with each frame that leaves before it or because of it.
+    pub fn forward(&mut self, port: PortIndex, frame: &Captured, sent: &mut Output) -> Result<()> {
+        let arrival = self.capture_clock.reading_at(frame.time);
+        self.run_timers(arrival, sent)?;
         let mut batch = Batch::default();
         if let Err(reason) = self.load(frame, &mut batch) {
             let generation = self.links.generation();
@@ -116,15 +135,8 @@ impl SteppedRouter {
         self.worker.round();
         self.shared.workers[0].busy_nanoseconds.add(started.elapsed().as_nanos() as u64);
         self.time += Duration::from_secs(1);
-        self.run_control_plane(self.time);
-        for (port, (_, outward)) in self.rings.iter().enumerate() {
-            while outward.dequeue(&mut batch) > 0 {
-                while let Some(packet) = batch.pop() {
-                    sent(port, &packet.segments().collect::<Vec<_>>().concat())?;
-                }
-            }
-        }
-        Ok(())
+        self.settle(frame.time, sent)?;
+        self.run_timers(arrival, sent)
     }
 
     /// Starts explaining the frames that pass `filter`.
@@ -147,10 +159,13 @@ impl SteppedRouter {
     }
 
     pub fn finish(self) -> Status {
-        let Self { worker, cache, mut links, counter_totals, shared, context, .. } = self;
+        let multicast = self.protocols.multicast_status();
+        let Self { worker, cache, mut links, counter_totals, shared, events, context, .. } = self;
         drop((worker, cache));
         SymptomLog::default().log(&counter_totals);
-        Status::gather(links.status(), &counter_totals, &Events::default(), &shared, &context, &[])
+        let status =
+            Status::gather(links.status(), &counter_totals, &events, &shared, &context, &[]);
+        Status { multicast, ..status }
     }
 
     fn load(&mut self, frame: &Captured, batch: &mut Batch) -> Result<(), DropReason> {
@@ -161,8 +176,48 @@ impl SteppedRouter {
         batch.push(buffer.into()).map_err(|_| DropReason::NoBuffer)
     }
 
-    /// Does the work of the monitor and the protocols thread. No timer runs, so nothing is sent unprompted.
-    fn run_control_plane(&mut self, now: Instant) {
+    /// Moves the capture's clock to `end`, and runs the timers of IGMP, MLD and joins on the way.
+    fn run_timers(&mut self, end: Duration, sent: &mut Output) -> Result<()> {
+        for step in 0..2 * MOST_STEPS {
+            let Some(due) = self.protocols.next_capture_time().filter(|&due| due <= end) else {
+                break;
+            };
+            self.set_capture_time(if step < MOST_STEPS { due } else { end });
+            self.settle(self.capture_clock.time_stamp(), sent)?;
+        }
+        self.set_capture_time(end);
+        Ok(())
+    }
+
+    fn set_capture_time(&mut self, time: Duration) {
+        let now = self.capture_clock.now.max(time);
+        self.capture_clock.now = now;
+        self.protocols.set_capture_time(now);
+        self.worker.set_clock(now.as_millis() as u64);
+    }
+
+    /// Runs the control plane and the worker until neither has more to send.
+    fn settle(&mut self, time_stamp: Duration, sent: &mut Output) -> Result<()> {
+        let mut batch = Batch::default();
+        loop {
+            let has_new_snapshot = self.run_control_plane(self.time);
+            let moved = self.worker.round();
+            for (port, (_, outward)) in self.rings.iter().enumerate() {
+                while outward.dequeue(&mut batch) > 0 {
+                    while let Some(packet) = batch.pop() {
+                        sent(port, time_stamp, &packet.segments().collect::<Vec<_>>().concat())?;
+                    }
+                }
+            }
+            if moved == 0 && !has_new_snapshot {
+                return Ok(());
+            }
+        }
+    }
+
+    /// Does the work of the monitor, the protocols thread and the joins thread. No timer of ARP or
+    /// neighbour discovery runs, so those send nothing unprompted. Returns whether the snapshot is new.
+    fn run_control_plane(&mut self, now: Instant) -> bool {
         self.host_io.reset_policers();
         receive_bfd(&mut self.host_io, &mut self.links, now);
         self.links.take_link_events().into_iter().for_each(|news| self.protocols.update(news, now));
@@ -170,10 +225,19 @@ impl SteppedRouter {
         if let Some(resolutions) = self.protocols.poll(now) {
             self.links.set_macs(resolutions);
         }
-        if self.links.update(now) {
+        if self.protocols.install_joins(&mut self.rib) {
+            let old = self.links.generation();
+            let (tables, control) = (self.rib.tables().clone(), Arc::clone(&old.control));
+            let generation = old.next(tables, control, &old.ports, old.facts.clone());
+            self.counter_totals.retire_unused();
+            self.counter_totals.open(Arc::clone(&generation));
+            self.links.install(generation);
+        }
+        let has_changed = self.links.update(now);
+        if has_changed {
             self.shared.snapshot.store(Arc::new(self.links.snapshot()));
         }
-        self.worker.round();
+        has_changed
     }
 }
 

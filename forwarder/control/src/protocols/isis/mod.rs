@@ -158,7 +158,9 @@ impl RunningIsis {
     }
 
     fn post_settings(&self, generation: &Generation) {
-        let settings = Settings::of_isis(&self.config, generation.tables.config());
+        let mut settings = Settings::of_isis(&self.config, generation.tables.config());
+        let channels = generation.control.channels.iter().filter(|it| it.ingress.is_empty());
+        settings.sources_in = channels.map(|channel| channel.sub_domain).collect();
         self.routing.post(|pending| {
             pending.settings = Some((settings, self.config.spf_delay));
             pending.down = Some(self.down.clone());

@@ -1,5 +1,7 @@
 //! A control thread's ends of the workers' queues: it reads punts, and injects frames and packets.
 
+mod backlog;
+
 use std::collections::{HashSet, VecDeque};
 use std::sync::{Arc, Weak};
 use std::time::{Duration, Instant};
@@ -12,6 +14,7 @@ use bierd_dataplane::{ControlThread, Generation, PerPort, Shared};
 use bierd_host::{Frame, Ignored};
 use dpdk::{Batch, MbufCache, Ring};
 
+use self::backlog::Backlog;
 use super::policer::{ConfiguredLoad, TokenBucket};
 
 /// The frames that may wait for a port's ring, for each of its links and addresses.
@@ -27,6 +30,9 @@ const SEND_TIMEOUT: Duration = Duration::from_millis(2);
 const LONGEST_SEND: Duration = Duration::from_millis(50);
 /// The longest that a thread sleeps while its frames wait for room in a ring.
 const SENDING_TICK: Duration = Duration::from_millis(1);
+/// The reports, queries or joins that one round reads from a queue. Each may name hundreds of flows,
+/// so a whole queue of them would hold up the hellos and the other ports.
+const MULTICAST_IN_A_ROUND: usize = 16;
 
 pub struct HostIo {
     shared: Arc<Shared>,
@@ -37,6 +43,10 @@ pub struct HostIo {
     /// When the last `send` ended, if it left frames unsent.
     behind_since: Option<Instant>,
     is_quiet: bool,
+    /// When the policers allow more of the reports and joins that the last round left unread.
+    unread_due: Option<Instant>,
+    /// The packets for the BIFTs.
+    injected: Backlog,
 }
 
 struct Port {
@@ -45,6 +55,8 @@ struct Port {
     /// Frames that the ring has had no room for yet. Every link's may be due at once.
     unsent: VecDeque<Vec<u8>>,
     most_unsent: usize,
+    /// IGMP and MLD, which give way to `unsent`.
+    backlog: Backlog,
     cache: MbufCache,
 }
 
@@ -57,6 +69,8 @@ impl HostIo {
             configured_for: Weak::new(),
             behind_since: None,
             is_quiet: false,
+            unread_due: None,
+            injected: Backlog::default(),
         }
     }
 
@@ -69,20 +83,27 @@ impl HostIo {
         mut handle: impl FnMut(Punt) -> Result<(), DropReason>,
     ) {
         self.follow_reload(generation);
-        self.is_quiet = true;
+        (self.is_quiet, self.unread_due) = (true, None);
         for (index, (port, wired)) in self.ports.iter_mut().zip(&generation.ports).enumerate() {
             for reason in self.thread.reasons() {
                 let bucket = &mut port.buckets[reason as usize];
                 let queue = wired.wiring.host_queues.punts(reason);
                 self.is_quiet &= queue.is_empty();
-                while bucket.allows(now)
-                    && let Some(frame) = queue.pop()
-                {
+                let is_multicast = is_multicast(reason);
+                for _ in 0..if is_multicast { MULTICAST_IN_A_ROUND } else { usize::MAX } {
+                    let Some(frame) = bucket.allows(now).then(|| queue.pop()).flatten() else {
+                        break;
+                    };
                     bucket.spend(now);
                     let punt = Punt::read(&generation.tables, index, reason, frame.bytes());
                     if let Err(drop) = punt.and_then(&mut handle) {
                         generation.control_counters(self.thread).dropped(drop, 1);
                     }
+                }
+                // No doorbell rings for a queue that is not empty.
+                if is_multicast && !queue.is_empty() {
+                    let due = if bucket.allows(now) { now } else { now + SENDING_TICK };
+                    self.unread_due = Some(self.unread_due.map_or(due, |other| other.min(due)));
                 }
             }
         }
@@ -96,6 +117,8 @@ impl HostIo {
     /// Fills every token bucket.
     pub fn reset_policers(&mut self) {
         self.ports.iter_mut().flat_map(|port| &mut port.buckets).for_each(TokenBucket::reset);
+        self.ports.iter_mut().for_each(|port| port.backlog.pace.reset());
+        self.injected.pace.reset();
     }
 
     /// Sends each frame on its interface. Frames that find no room wait for the next call.
@@ -121,6 +144,14 @@ impl HostIo {
         self.transmit(generation, frames);
     }
 
+    /// Queues IGMP or MLD frames, which leave behind the others from the next `send` on.
+    pub fn queue(&mut self, generation: &Arc<Generation>, frames: impl Iterator<Item = Frame>) {
+        self.follow_reload(generation);
+        let frames = frames.map(|frame| tag(generation, frame));
+        let dropped = frames.map(|(port, bytes)| self.ports[port].backlog.push(bytes)).sum();
+        generation.control_counters(self.thread).dropped(DropReason::TxFull, dropped);
+    }
+
     fn transmit(&mut self, generation: &Generation, frames: Vec<(PortIndex, Vec<u8>)>) {
         frames.into_iter().for_each(|(port, bytes)| self.ports[port].unsent.push_back(bytes));
         // A ring for each call is too little when calls are far apart, as while thousands of links
@@ -130,19 +161,13 @@ impl HostIo {
         {
             self.keep_filling(generation, SEND_TIMEOUT, since.elapsed().min(LONGEST_SEND));
         }
-        self.behind_since = (self.unsent() > 0).then(Instant::now);
+        self.behind_since = self.ports.iter().any(Port::is_behind).then(Instant::now);
     }
 
-    /// Has a worker forward each packet by its BIFT. Packets that find no room are dropped.
+    /// Queues packets that a worker forwards by their BIFTs, from the next `send` on.
     pub fn inject(&mut self, generation: &Generation, packets: impl Iterator<Item = BierPacket>) {
-        let Some(Port { cache, .. }) = self.ports.first_mut() else { return };
-        for packet in packets {
-            if let Err(reason) = enqueue(&self.shared.injected, cache, &packet.to_bytes()) {
-                generation.control_counters(self.thread).dropped(reason, 1);
-            }
-            self.shared.workers[Shared::INJECTING_WORKER].doorbell.ring();
-        }
-        cache.release();
+        let dropped = packets.map(|packet| self.injected.push(packet.to_bytes())).sum();
+        generation.control_counters(self.thread).dropped(DropReason::TxFull, dropped);
     }
 
     /// Sends until the workers have been handed every frame, or take no more.
@@ -156,6 +181,7 @@ impl HostIo {
     pub fn end_round(&self, deadline: Option<Instant>, tick: Duration) {
         self.shared.control(self.thread).rounds.add(1);
         let tick = if self.unsent() > 0 { SENDING_TICK } else { tick };
+        let deadline = deadline.into_iter().chain(self.unread_due).min();
         let until_due = deadline.map(|due| due.saturating_duration_since(Instant::now()));
         std::thread::park_timeout(until_due.map_or(tick, |time| time.min(tick)));
     }
@@ -177,20 +203,28 @@ impl HostIo {
     fn fill_rings(&mut self, generation: &Generation) -> bool {
         let before = self.unsent();
         (0..self.ports.len()).for_each(|port| self.fill_ring(generation, port));
+        if let Some(Port { cache, .. }) = self.ports.first_mut().filter(|_| self.injected.len() > 0)
+        {
+            self.injected.fill(&self.shared.injected, cache);
+            cache.release();
+            self.shared.workers[Shared::INJECTING_WORKER].doorbell.ring();
+        }
         self.unsent() < before
     }
 
+    /// The frames and packets that no worker has been handed yet.
     fn unsent(&self) -> usize {
-        self.ports.iter().map(|port| port.unsent.len()).sum()
+        let frames = self.ports.iter().map(|port| port.unsent.len() + port.backlog.len());
+        frames.sum::<usize>() + self.injected.len()
     }
 
     fn fill_ring(&mut self, generation: &Generation, index: PortIndex) {
         let (port, queues) = (&mut self.ports[index], &generation.ports[index].wiring.host_queues);
-        if port.unsent.is_empty() {
+        if !port.is_behind() && port.backlog.len() == 0 {
             return;
         }
+        let ring = &queues.injected[self.thread as usize];
         while let Some(frame) = port.unsent.front() {
-            let ring = &queues.injected[self.thread as usize];
             if let Err(reason) = enqueue(ring, &mut port.cache, frame) {
                 // Drop the oldest frames, because a session's latest packet is the one that its
                 // peer needs.
@@ -200,6 +234,9 @@ impl HostIo {
                 break;
             }
             port.unsent.pop_front();
+        }
+        if !port.is_behind() {
+            port.backlog.fill(ring, &mut port.cache);
         }
         port.cache.release();
         self.shared.workers[queues.sender].doorbell.ring();
@@ -216,6 +253,7 @@ impl HostIo {
             buckets: Default::default(),
             unsent: VecDeque::new(),
             most_unsent: 0,
+            backlog: Backlog::default(),
             cache: MbufCache::new(new.wiring.host_queues.pool),
         });
         for (index, (port, wired)) in self.ports.iter_mut().zip(&generation.ports).enumerate() {
@@ -230,6 +268,17 @@ impl HostIo {
             port.most_unsent = port.most_unsent.max(most_unsent);
         }
     }
+}
+
+impl Port {
+    fn is_behind(&self) -> bool {
+        !self.unsent.is_empty()
+    }
+}
+
+/// Whether the punts are IGMP, MLD or PIM.
+pub fn is_multicast(reason: PuntReason) -> bool {
+    matches!(reason, PuntReason::Report | PuntReason::Query | PuntReason::Join)
 }
 
 /// A frame's port, and its bytes with the interface's VLAN tag.
