@@ -95,29 +95,35 @@ impl Channel {
     }
 }
 
-/// All channels, by group prefix and then with the longest source prefix first.
+/// All channels, by group prefix and then by source prefix.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
-pub struct Channels(BTreeMap<IpNet, Vec<Arc<Channel>>>);
+pub struct Channels(BTreeMap<IpNet, BySource>);
+
+/// The channels of one group prefix.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+struct BySource {
+    channels: BTreeMap<Option<IpNet>, Arc<Channel>>,
+    /// The earliest source that is one address. It stands in where a join names none.
+    default_source: Option<IpAddr>,
+}
 
 impl Channels {
     /// The channel that serves a host's join, and the flow to ask for. That has a source if the
     /// join or the channel names one. A channel serves (*,G) only if it names its ingress routers,
     /// and never in the SSM range (RFC 4607, section 5.2).
     pub fn serve(&self, join: SourceGroup) -> Option<(&Arc<Channel>, SourceGroup)> {
-        let prefixes = std::iter::successors(Some(IpNet::from(join.group)), IpNet::supernet);
-        prefixes.filter_map(|group| self.0.get(&group)).flatten().find_map(|channel| {
-            let source = join.source.or(channel.only_source());
-            let serves = match source {
-                Some(source) => channel.source.is_none_or(|prefix| prefix.contains(&source)),
-                None => channel.source.is_none() && !channel.ingress.is_empty() && !join.is_ssm(),
-            };
+        prefixes_of(join.group).filter_map(|group| self.0.get(&group)).find_map(|by_source| {
+            let source = join.source.or(by_source.default_source);
+            let mut prefixes = source.into_iter().flat_map(prefixes_of).map(Some).chain([None]);
+            let channel = prefixes.find_map(|prefix| by_source.channels.get(&prefix))?;
+            let serves = source.is_some() || !channel.ingress.is_empty() && !join.is_ssm();
             serves.then_some((channel, SourceGroup { source, ..join }))
         })
     }
 
     /// Every channel.
     pub fn iter(&self) -> impl Iterator<Item = &Arc<Channel>> {
-        self.0.values().flatten()
+        self.0.values().flat_map(|by_source| by_source.channels.values())
     }
 
     /// Whether there is none.
@@ -129,13 +135,18 @@ impl Channels {
 /// Of two channels with equally long prefixes, the earlier one wins.
 impl FromIterator<Channel> for Channels {
     fn from_iter<I: IntoIterator<Item = Channel>>(channels: I) -> Self {
-        let mut by_group = BTreeMap::<_, Vec<_>>::new();
+        let mut by_group = BTreeMap::<_, BySource>::new();
         for channel in channels {
-            by_group.entry(channel.group.trunc()).or_default().push(Arc::new(channel));
-        }
-        for channels in by_group.values_mut() {
-            channels.sort_by_key(|it| std::cmp::Reverse(it.source.map(|it| it.prefix_len())));
+            let by_source = by_group.entry(channel.group.trunc()).or_default();
+            by_source.default_source = by_source.default_source.or(channel.only_source());
+            let source = channel.source.map(|source| source.trunc());
+            by_source.channels.entry(source).or_insert_with(|| channel.into());
         }
         Self(by_group)
     }
+}
+
+/// Every prefix that holds `address`, the longest first.
+fn prefixes_of(address: IpAddr) -> impl Iterator<Item = IpNet> {
+    std::iter::successors(Some(address.into()), IpNet::supernet)
 }
