@@ -2,9 +2,11 @@
 
 use bierd_config::{Loaded, Source, parse, yang};
 
-pub(crate) const EXAMPLES: [&str; 5] = [
+pub(crate) const EXAMPLES: [&str; 7] = [
     include_str!("../../config/examples/edge.toml"),
     include_str!("../../config/examples/every-key.toml"),
+    include_str!("../../config/examples/iptv-edge.toml"),
+    include_str!("../../config/examples/iptv-head-end.toml"),
     include_str!("../../config/examples/isis.toml"),
     include_str!("../../config/examples/te-protection.toml"),
     include_str!("../../config/examples/transit.toml"),

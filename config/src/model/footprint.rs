@@ -7,8 +7,8 @@ use std::collections::{HashMap, HashSet};
 use std::hash::{BuildHasher, RandomState};
 
 use super::{
-    Bsl, Config, ControlConfig, Hop, IdSet, InBiftIds, LinkIndex, Receivers, Route, SubDomain,
-    TeTable,
+    Bsl, Channel, Config, ControlConfig, Hop, IdSet, InBiftIds, LinkIndex, Receivers, Route,
+    SubDomain, TeTable,
 };
 
 const TABLE: usize = 700;
@@ -32,6 +32,10 @@ const NEXT_HOP: usize = 512;
 const NEXT_HOP_LINK: usize = 160;
 /// What a counter takes apart from its value in each thread's array.
 const COUNTER_KEY: usize = 192;
+/// A channel, with the nodes of the maps that find it.
+const CHANNEL: usize = 700;
+/// A flow's counters, in one worker's table or among the totals.
+const COUNTED_FLOW: usize = 128;
 
 impl Config {
     /// The most memory that the configuration needs with its forwarding tables and counters, apart
@@ -53,9 +57,25 @@ impl Config {
 }
 
 impl ControlConfig {
-    /// What learned routes add to [`Config::table_bytes`] when every BFR-id of their sets is in use,
-    /// and those are scattered over one neighbour on each interface.
+    /// What learned routes, channels and flow counters add to [`Config::table_bytes`]. The flows that
+    /// hosts and routers join are not in the file, and have limits of their own.
     pub fn table_bytes(&self, config: &Config) -> usize {
+        let channel = |it: &Channel| {
+            CHANNEL + size_of_val(&it.ingress[..]) + it.name.as_deref().map_or(0, str::len)
+        };
+        let channels: usize = self.channels.iter().map(|it| channel(it)).sum();
+        self.learned_bytes(config) + channels + self.flow_counter_bytes(config)
+    }
+
+    /// The counters beyond those that every router has.
+    pub(crate) fn flow_counter_bytes(&self, config: &Config) -> usize {
+        let flows = self.counted_flows.saturating_sub(Self::default().counted_flows);
+        flows * COUNTED_FLOW * (config.dataplane.workers.len().max(1) + 1)
+    }
+
+    /// The learned routes when every BFR-id of their sets is in use, and those are scattered over one
+    /// neighbour on each interface.
+    fn learned_bytes(&self, config: &Config) -> usize {
         let Some(isis) = &self.isis else { return 0 };
         let neighbors = isis.interfaces.iter().filter(|it| !it.passive).count();
         let set_bytes = |bsl: Bsl| {

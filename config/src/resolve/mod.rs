@@ -13,6 +13,7 @@ mod frr;
 mod hops;
 mod interfaces;
 mod isis;
+mod joins;
 mod membership;
 mod mtu;
 mod neighbors;
@@ -115,6 +116,7 @@ impl Resolver<'_> {
             );
             self.findings.error(Place::default(), message).help(
                 match self.control.isis {
+ _ if self.control.flow_counter_bytes(&self.config) > bytes / 2 => "most of that is flow counters, which each worker has: lower `counted-flows`",
  Some(_) => "they grow with the `max-si` of each sub-domain that IS-IS learns, and with the sets that `bfr-ids` span",
  None => "they grow with the sets that `bfr-ids` span, with each table's highest `te-bp`, and with the links of each neighbor",
  }
@@ -126,6 +128,7 @@ impl Resolver<'_> {
     /// Warns of what is allowed, but probably not meant.
     fn review(&mut self) {
         self.review_receivers();
+        self.review_joins();
         self.review_mtus();
         self.review_adjacencies();
         self.review_protection();

@@ -34,8 +34,12 @@ impl Resolver<'_> {
     pub(super) fn review_mtus(&mut self) {
         let config = &self.config;
         let (mut targets, mut warned) = (HashMap::new(), HashSet::new());
+        let everyone = IdSet::from_iter([1..=u16::MAX]);
         for (rule, entry) in config.ingress.iter().zip(&self.origins.ingress) {
             let (target, ids) = match &rule.receivers {
+                Receivers::Bier(_) if entry["joined"].is_true() => {
+                    (IngressTarget::Bier(rule.sub_domain), &everyone)
+                }
                 Receivers::Bier(ids) => (IngressTarget::Bier(rule.sub_domain), ids),
                 Receivers::Te { table, bits } => (IngressTarget::Te(*table), bits),
             };

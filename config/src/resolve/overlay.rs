@@ -133,7 +133,7 @@ impl<'a> Resolver<'a> {
     fn receivers(&mut self, entry: &Node) -> Option<Receivers> {
         let (list, te, sub_domain) =
             (&entry["bfr-ids"], &entry["te"], entry["sub-domain-id"].number());
-        if list.is_present() || entry["joined"].is_true() {
+        if list.is_present() || entry["joined"].is_true() && !te.is_present() {
             let ids = if list.is_present() { list.ids()?.clone() } else { IdSet::default() };
             self.refuse_bfr_id_zero(list, &ids, entry);
             if let Some((bsl, last)) = self.sender_bsl(entry, sub_domain?).zip(ids.last()) {

@@ -24,7 +24,7 @@ pub enum Edit {
     Delete,
 }
 
-/// Where a value goes in a leaf-list.
+/// Where an entry goes in a leaf-list, or in a list whose order is the user's.
 pub enum Insert {
     /// At the start.
     First,
@@ -72,6 +72,15 @@ impl Change {
     pub fn scope(&self, path: &Path) -> Scope {
         let mut root = Scope::default();
         match (self, scope::include_path(&mut root, path)) {
+            // An entry that is inserted may go anywhere in its list.
+            (Self::Create(child, _, Some(_)), Some((parent, _))) => {
+                scope::include_child(parent, *child, &[]).include_all();
+            }
+            (Self::Replace(_, Some(_)), _) => {
+                let mut list = path.clone();
+                list.0.last_mut().into_iter().for_each(|step| step.keys.clear());
+                scope::include_subtree(&mut root, &list);
+            }
             (Self::Create(child, value, _), Some((parent, _))) => {
                 scope::include_child(parent, *child, &child.key_of(value).unwrap_or_default());
             }
@@ -258,10 +267,13 @@ fn remove_other_cases(parent: Shape, chosen: Shape, members: &mut Map<String, Va
 impl Insert {
     /// Moves the entry at `path` to its place.
     fn arrange(self, path: &Path, datastore: &mut Value) -> Result<(), Fault> {
-        let is_ordered = |shape: Shape| matches!(shape.field.kind, Kind::LeafList(_));
+        let is_ordered =
+            |shape: Shape| shape.field.ordered || matches!(shape.field.kind, Kind::LeafList(_));
         let Some((step, parent)) = split(path).filter(|_| path.shape().is_some_and(is_ordered))
         else {
-            return Err(invalid("`insert` is for leaf-lists, whose order is the user's"));
+            return Err(invalid(
+                "`insert` is for leaf-lists, and for lists whose order is the user's",
+            ));
         };
         let list = find_or_insert(&parent, datastore)?.get_mut(&step.member);
         let (from, list) = list
@@ -281,7 +293,7 @@ impl Insert {
         };
         let (to, entries) = to
             .zip(list.as_array_mut())
-            .ok_or_else(|| invalid("`point` must name another value of the same leaf-list"))?;
+            .ok_or_else(|| invalid("`point` must name another entry of the same list"))?;
         let entry = entries.remove(from);
         entries.insert(to.min(entries.len()), entry);
         Ok(())

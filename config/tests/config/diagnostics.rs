@@ -2,13 +2,20 @@
 
 use bierd_config::{Location, Notice, Severity};
 
-use crate::{EDGE, EVERY_KEY, TE, TRANSIT, changed, report};
+use crate::{EDGE, EVERY_KEY, HEAD_END, TE, TRANSIT, VIEWERS, changed, report};
 
 /// What is wrong with the outcome of one line of `diagnostics.txt`.
 fn failure(case: &str, severity: Severity) -> Option<String> {
     let case = case.replace('⏎', "\n");
     let [example, old, new, expected] = case.split(" | ").collect::<Vec<_>>().try_into().unwrap();
-    let examples = [("edge", EDGE), ("transit", TRANSIT), ("te", TE), ("every-key", EVERY_KEY)];
+    let examples = [
+        ("edge", EDGE),
+        ("transit", TRANSIT),
+        ("te", TE),
+        ("every-key", EVERY_KEY),
+        ("viewers", VIEWERS),
+        ("head-end", HEAD_END),
+    ];
     let text = examples.iter().find(|it| it.0 == example).unwrap().1.to_owned();
     let marked = old
         .split(" & ")

@@ -10,6 +10,7 @@ mod edits;
 mod files;
 mod imports;
 mod isis;
+mod joins;
 mod limits;
 mod meaning;
 mod resources;
@@ -25,6 +26,8 @@ use bierd_config::{Loaded, Report, Source};
 const TRANSIT: &str = include_str!("../../examples/transit.toml");
 const EDGE: &str = include_str!("../../examples/edge.toml");
 const ISIS: &str = include_str!("../../examples/isis.toml");
+const VIEWERS: &str = include_str!("../../examples/iptv-edge.toml");
+const HEAD_END: &str = include_str!("../../examples/iptv-head-end.toml");
 const TE: &str = include_str!("../../examples/te-protection.toml");
 const EVERY_KEY: &str = include_str!("../../examples/every-key.toml");
 
