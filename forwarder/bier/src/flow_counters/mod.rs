@@ -1,6 +1,8 @@
 //! The packets and bytes of each flow that crosses the edge.
 
 mod table;
+#[cfg(test)]
+mod tests;
 mod totals;
 
 use std::collections::BTreeMap;

@@ -4,6 +4,7 @@
 
 mod changes;
 mod duplicate_bfr_id;
+mod joins;
 mod memory;
 mod model;
 mod selection;
