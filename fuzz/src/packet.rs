@@ -1,23 +1,55 @@
 //! The packet path: each frame is sent, punted or counted as a drop, and what leaves fits its link.
+//! Nothing from the edge becomes a join.
 //!
 //! An input is a byte for the port, a byte for the offset of an IPv4 header whose checksum is to be
 //! mended, four bytes with two bits for the state of each link, and the frame.
 
 use std::cell::RefCell;
+use std::sync::Arc;
 
 use bier::counters::CounterKey;
 use bier::simulator::{Outcome, Router};
 use bier::trace::Step;
 use bier::wire::{Header, HeaderFormat, checksum, ethernet, flow_hash, ip, proto};
-use bier::{BierPacket, LinkStates, OperState, Punt};
-use bierd_config::{Bsl, Config, Dialect, Encapsulation, PortIndex};
+use bier::{BierPacket, FlowCounters, LinkStates, OperState, Punt, PuntReason, Upstream};
+use bierd_config::{Bsl, Config, Dialect, Encapsulation, PortIndex, Role, SourceGroup};
+use bierd_rib::{Change, JoinId, Members, Protocol, Rib};
 
 const ROUTER: &str = include_str!("../router.toml");
 const OUR_MAC: [u8; 6] = [2, 0, 0, 0, 0, 1];
 const EDGE_PORT: u8 = 3;
 
 thread_local! {
-    static UNDER_TEST: RefCell<Router> = Router::new(crate::load(ROUTER).config).into();
+    static UNDER_TEST: RefCell<Router> = router().into();
+}
+
+/// The router with joins of each kind, and with room to count only a few flows.
+fn router() -> Router {
+    let file = crate::load(ROUTER);
+    let mut rib = Rib::from(file.config.clone());
+    rib.set_control(file.control());
+    for (group, source, bfr_ids, interfaces, bfir_id) in [
+        ("232.1.1.1", Some("203.0.113.9"), "30,65,200", &["lan.7", "tv"][..], 2),
+        ("232.1.1.1", None, "31", &["lan", "tv"], 1),
+        ("232.2.1.1", None, "1,5", &["tv"], 3),
+        ("ff3e::2", Some("2001:db8::9"), "2,70", &["tv"], 1),
+    ] {
+        let flow = SourceGroup {
+            group: group.parse().unwrap(),
+            source: source.map(|it| it.parse().unwrap()),
+        };
+        let upstream = Arc::new(Upstream::default());
+        upstream.select(bfir_id);
+        let interfaces = interfaces.iter().map(|&name| name.into()).collect();
+        let changes = vec![
+            Change::Joins(JoinId { sub_domain: 0, flow }, bfr_ids.parse().unwrap()),
+            Change::Members(flow, Some(Members { interfaces, sub_domain: 0, upstream })),
+        ];
+        rib.apply(Protocol::Overlay, changes).unwrap();
+    }
+    let mut router = Router::with_tables(rib.tables().clone());
+    router.set_flow_counters(Arc::new(FlowCounters::new(4)));
+    router
 }
 
 /// Gives the frame to the router of `router.toml`.
@@ -29,7 +61,15 @@ pub fn check(input: &[u8]) {
     }
     UNDER_TEST.with_borrow_mut(|router| {
         router.set_link_states(&health(router.config(), u32::from_le_bytes([a, b, c, d])));
-        forward(router, usize::from(port) % router.config().ports.len(), &frame);
+        // The frames so far are the clock, so that counted flows grow idle.
+        router.set_time(totals(router)[0] * 10_000);
+        let config = router.config();
+        for punt in forward(router, usize::from(port) % config.ports.len(), &frame).1 {
+            assert!(
+                punt.reason != PuntReason::Join
+                    || config.interfaces[punt.interface].role == Role::Core
+            );
+        }
     });
 }
 
@@ -107,6 +147,21 @@ pub fn seeds() -> Vec<Vec<u8>> {
             frames.push((0, inner));
         }
     }
+    let report = [0x45, 0, 0, 28, 0, 0, 0, 0, 1, ip::IGMP, 0, 0, 203, 0, 113, 9, 232, 1, 1, 1];
+    let query = ipv6("ff02::1", 0, &[ip::ICMPV6, 0, 5, 2, 0, 0, 1, 0, 130, 0, 0, 0]);
+    let join = ipv6("ff02::d", ip::PIM, &[0x23; 34]);
+    frames.extend([
+        (
+            EDGE_PORT,
+            frame([1, 0, 0x5e, 1, 1, 1], ethernet::IPV4, &[&report[..], &[0x16; 8]].concat()),
+        ),
+        (
+            EDGE_PORT,
+            frame([0x33, 0x33, 0, 0, 0, 2], ethernet::IPV6, &ipv6("ff3e::2", ip::UDP, &[0; 8])),
+        ),
+        (0, frame([0x33, 0x33, 0, 0, 0, 1], ethernet::IPV6, &query)),
+        (0, bier(Encapsulation::Mpls, tables[0], proto::IPV6, &join)),
+    ]);
     let input = |(port, frame): &(u8, Vec<u8>), failures: u8| {
         let ipv4 = frame.windows(2).position(|pair| pair == [0x45, 0]).unwrap_or(0);
         [&[*port, ipv4 as u8, failures, 0, 0, 0], &frame[..]].concat()
@@ -167,4 +222,19 @@ fn the_seeds_reach_every_neighbor_and_both_kinds_of_reroute() {
             assert!(count > 0 || !is_due, "{key:?}");
         }
     });
+}
+
+#[test]
+fn the_seeds_reach_joined_flows_and_their_punts() {
+    let (router, mut steps) = (router(), Vec::new());
+    for seed in seeds() {
+        let mut frame = seed[6..].to_vec();
+        (seed[1] != 0).then(|| mend_checksum(&mut frame, seed[1].into()));
+        steps.extend(forward(&router, seed[0].into(), &frame).0);
+    }
+    assert!(steps.iter().any(|step| matches!(step, Step::Joined { .. })));
+    assert!(steps.iter().any(|step| matches!(step, Step::Members { .. })));
+    for reason in [PuntReason::Report, PuntReason::Query, PuntReason::Join] {
+        assert!(steps.contains(&Step::Punted(reason)), "{reason:?}");
+    }
 }

@@ -37,8 +37,8 @@ pub enum Step {
     Delivered,
     /// Its payload is a tunnel's, and is forwarded in turn.
     Decapsulated,
-    /// Hosts have joined `flow`. It is delivered from the BFIR-id `selected`, and this packet is from
-    /// `bfir_id`.
+    /// Hosts have joined `flow`. It is delivered from the BFIR-id `selected`, or from none if that
+    /// is 0. This packet is from `bfir_id`.
     Members { flow: SourceGroup, selected: u16, bfir_id: u16 },
     /// Its payload is due on this interface. A `Dropped` follows if it cannot leave.
     Egress { interface: InterfaceIndex },

@@ -47,7 +47,7 @@ impl Rig {
         let rib = &mut file.config.clone().into();
         let generation = bierd_control::first_generation(rib, file.control(), &set.ports, 1);
         set.ports[0].wiring.host_queues.make_room_for(0);
-        let links = Links::new(generation, Arc::default());
+        let mut links = Links::new(generation, Arc::default());
         let shared = Shared::new(CONTEXT.eal, links.snapshot(), 1).unwrap();
         let mut worker = Worker::new(&shared, 0, CONTEXT.pool(None).unwrap());
         set.added.into_iter().for_each(|(port, queues)| worker.attach(&port, queues));

@@ -234,7 +234,7 @@ fn taps_follow_learned_neighbours_routes_and_flows() {
     rig.router.wait_for_workers();
     assert!(rig.nics[WEST].arrive(&frame));
     let steps = rig.wait_for(|| rig.heard(&mut entering).pop());
-    assert_eq!(steps[3]["reason"], "no_route");
+    assert_eq!(steps[4]["reason"], "no_route");
     assert_eq!(rig.heard(&mut other_bit), [""; 0]);
     drop((entering, other_bit, leaving));
     rig.stop(&context);

@@ -83,7 +83,12 @@ impl<I: Io> Forwarder<'_, I> {
         let mut admits = |JoinedFlow { upstream, .. }: &JoinedFlow, has_source| {
             self.view.trace(|| Step::Members {
                 flow: join_of(ip, has_source),
-                selected: upstream.selected(),
+                // A silent flow's next packet may select its own BFIR.
+                selected: match upstream.selected() {
+                    _ if upstream.selects(bfir_id) => bfir_id,
+                    selected if selected == bfir_id => 0,
+                    selected => selected,
+                },
                 bfir_id,
             });
             let is_admitted = match now {

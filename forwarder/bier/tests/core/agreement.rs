@@ -97,9 +97,18 @@ fn assert_drops_were_counted(router: &Router, steps: &[Step]) {
 /// Guards against a generator that has stopped reaching part of the forwarder.
 fn assert_all_was_reached(steps: &[Step]) {
     use DropReason::*;
-    // These need the daemon's queues, or IS-IS.
-    let of_the_daemon =
-        [TxFull, NoBuffer, RateLimited, WorkerFull, TxError, RxError, NoUnicastRoute, IsisRefused];
+    // These need the daemon's queues, IS-IS, or joins.
+    let of_the_daemon = [
+        TxFull,
+        NoBuffer,
+        RateLimited,
+        WorkerFull,
+        TxError,
+        RxError,
+        NoUnicastRoute,
+        IsisRefused,
+        StandbyIngress,
+    ];
     for reason in DropReason::ALL.iter().filter(|reason| !of_the_daemon.contains(reason)) {
         assert!(steps.contains(&Step::Dropped(*reason)), "no frame was dropped for {reason:?}");
     }
