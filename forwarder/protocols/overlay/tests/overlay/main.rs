@@ -1,0 +1,11 @@
+//! Several overlays on a simulated clock and network.
+
+#![allow(clippy::unwrap_used, clippy::panic)]
+
+mod egress;
+mod ingress;
+mod lab;
+mod random;
+mod scale;
+mod standby;
+mod wire;
