@@ -17,6 +17,7 @@ fn main() -> io::Result<()> {
         ("membership", bierd_fuzz::membership::seeds()),
         ("isis", bierd_fuzz::isis::seeds()),
         ("pdu", bierd_fuzz::pdu::seeds()),
+        ("joins", bierd_fuzz::joins::seeds()),
         ("config", config::seeds()),
         ("json", import::json_seeds()),
         ("xml", import::xml_seeds()),

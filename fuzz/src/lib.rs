@@ -5,6 +5,7 @@ pub mod config;
 pub mod host;
 pub mod import;
 pub mod isis;
+pub mod joins;
 pub mod membership;
 pub mod offload;
 pub mod packet;
