@@ -179,6 +179,37 @@ fn with_isis_each_command_returns_once_the_routers_have_converged() {
 }
 
 #[test]
+fn hosts_join_channels_and_a_standby_takes_over() {
+    if !require(&["namespaces"]) {
+        return;
+    }
+    let (_turn, lab, scratch) = (hog_cpus(), Lab::new("joined"), Scratch::new());
+    // The silence is long, so that a stream that is starved of CPU causes no change of head-end.
+    let star = r#"
+        config.management.metrics = "192.0.2.1:1"
+        router = [
+            { name = "a" }, { name = "b" }, { name = "hub", lan = false },
+            { name = "town", lan = ["eth1", { device = "eth1", vlan = 7, name = "tv" }] },
+        ]
+        link = [{ between = ["a", "hub"] }, { between = ["b", "hub"] }, { between = ["hub", "town"] }]
+        flow = [
+            { group = "232.1.1.0/24", source = "203.0.113.9", from = ["a", "b"], to = "joined", silence-ms = 5000 },
+            { group = "ff3e::1", from = "a", to = "joined" },
+            { group = "239.1.1.1", from = ["a", "b"], to = ["town"], standby = "hot", silence-ms = 5000 },
+        ]"#;
+    lab.run(&["up", &scratch.write("star.toml", star)]).succeeds();
+    assert_eq!(lab.status_of("hub ")[3], "-");
+    let sent = lab.run(&["send", "--count=10"]).succeeds();
+    assert_eq!(sent.stdout.matches("town/tv").count(), 3, "{}", sent.stdout);
+    lab.run(&["fail", "a"]).succeeds();
+    for group in ["232.1.1.1", "239.1.1.1"] {
+        lab.run(&["send", group, "--count=10"]).succeeds().prints("town/tv");
+    }
+    lab.run(&["down"]).succeeds();
+    lab.assert_gone();
+}
+
+#[test]
 fn a_suspended_router_is_an_error_and_still_goes_with_the_lab() {
     if !require(&["namespaces"]) {
         return;
