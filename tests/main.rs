@@ -33,6 +33,7 @@ mod reload;
 mod resources;
 mod restconf;
 mod show;
+mod show_flows;
 mod show_isis;
 mod survival;
 mod systemd;

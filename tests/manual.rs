@@ -17,6 +17,7 @@ fn every_command_has_a_page() {
     }
     assert!(folder.read("man1/bierd-show-bift.1").contains(r"\-\-bfr\-id"));
     assert!(folder.read("man1/bierd-show-lsdb.1").contains(r"\-\-detail"));
+    assert!(folder.read("man1/bierd-show-flows.1").contains(r"\-\-source"));
     bierd(["man", "--out", &folder.write("a file", "")]).exits(1).says("cannot write");
 }
 
@@ -34,6 +35,7 @@ fn bash_completes_topics_and_drop_reasons() {
     };
     assert_eq!(complete("bierd show", "bi"), "bift\n");
     assert_eq!(complete("bierd show", "ls"), "lsdb\n");
+    assert_eq!(complete("bierd show", "gr"), "groups\n");
     assert_eq!(complete("bierd trace --drop", "ttl"), "ttl_expired\n");
     for shell in ["zsh", "fish"] {
         bierd(["completions", shell]).succeeds().prints("unknown_bift_id");

@@ -6,7 +6,7 @@ use std::process::Command;
 
 use serde_json::Value;
 
-use crate::support::frames::{BIER, Bier, IPV6, MPLS, ethernet, hex, octets, udp};
+use crate::support::frames::{BIER, Bier, IPV6, MPLS, ethernet, hex, multicast, octets, udp};
 use crate::support::isis_chain::Chain;
 use crate::support::transit::{self, SILENT, WEST, WEST_NEIGHBOR, arriving, packet};
 use crate::support::{
@@ -18,10 +18,26 @@ const DASHBOARD: &str = include_str!("../contrib/grafana/bierd.json");
 
 /// A daemon that has every metric, and the neighbour that it needs for that.
 fn daemons() -> (Daemon, Daemon, Chain) {
-    let chain = Chain::new();
-    let [daemon, neighbor] = [1, 2].map(|router| chain.start(router));
-    daemon.reload(&chain.config(1)).succeeds();
+    let (chain, folder) = (Chain::new(), Scratch::new());
+    let stream = [multicast(WEST_NEIGHBOR, &udp("203.0.113.9", "232.1.1.1", 5000, &[0; 32]))];
+    let config = format!(
+        "{}[[interface]]\nname = 'lan'\nrole = 'edge'\naddress = ['203.0.113.1/24']\n\
+         device = 'net_pcap0,rx_pcap={},tx_pcap=/dev/null'\n\
+         [[igmp.interfaces.interface]]\ninterface-name = 'lan'\n\
+         static-group = [{{ group-addr = '232.1.1.2', source-addr = '10.0.2.9' }}]\n\
+         [overlay]\nchannel = [{{ group = '232.1.1.2', sub-domain-id = 0 }}]\n\
+         ingress = [{{ interface = 'lan', group = '232.1.1.1', sub-domain-id = 0, bfr-ids = [2] }}]\n",
+        chain.config(1),
+        folder.write("stream.pcap", pcap::encode(&stream))
+    );
+    let (daemon, neighbor) = (Daemon::start(&config), chain.start(2));
+    daemon.reload(&config).succeeds();
     daemon.wait_for_metric("bierd_bfr_ids{state=unprotected}", 1);
+    daemon.wait_for_metrics("the flows", |it| {
+        ["bierd_flow_packets_total", "bierd_channel_silent"]
+            .iter()
+            .all(|name| it.text.contains(name))
+    });
     (daemon, neighbor, chain)
 }
 

@@ -7,7 +7,7 @@ use serde_json::json;
 use crate::support::transit::{self, SILENT, VETH};
 use crate::support::{Daemon, Namespace, bierd, require, wait_until};
 
-const TOPICS: [&str; 10] = [
+const TOPICS: [&str; 12] = [
     "interfaces",
     "neighbors",
     "bift",
@@ -15,6 +15,8 @@ const TOPICS: [&str; 10] = [
     "routes",
     "isis",
     "lsdb",
+    "groups",
+    "flows",
     "counters",
     "workers",
     "events",

@@ -281,3 +281,69 @@ tests:
           - exp_labels: { severity: warning, instance: "r1" }
             exp_annotations:
               summary: the network around r1 keeps changing; see bierd show lsdb
+
+  # News stops, and the unnamed flow has never had a packet. Sport is silent only while it changes ingress.
+  - interval: 1m
+    input_series:
+      - series: bierd_channel_silent{instance="r1",source="203.0.113.9",group="232.1.1.1",name="News"}
+        values: 0x4 1x20
+      - series: bierd_channel_silent{instance="r1",source="*",group="239.1.1.1",name=""}
+        values: _x5 1x20
+      - series: bierd_channel_silent{instance="r1",source="203.0.113.9",group="232.1.1.2",name="Sport"}
+        values: 0x5 1 0x18
+    alert_rule_test:
+      - { alertname: BierdChannelSilent, eval_time: 5m }
+      - alertname: BierdChannelSilent
+        eval_time: 6m
+        exp_alerts:
+          - exp_labels: { severity: critical, instance: "r1", source: "203.0.113.9", group: "232.1.1.1", name: "News" }
+            exp_annotations:
+              summary: viewers behind r1 get nothing of News (203.0.113.9,232.1.1.1); see bierd show flows
+          - exp_labels: { severity: critical, instance: "r1", source: "*", group: "239.1.1.1" }
+            exp_annotations:
+              summary: viewers behind r1 get nothing of (*,239.1.1.1); see bierd show flows
+
+  - interval: 1m
+    input_series:
+      - series: bierd_unlisted_silent_flows{instance="r1"}
+        values: 0x4 7x20
+      - series: bierd_unlisted_silent_flows{instance="r2"}
+        values: 0x24
+    alert_rule_test:
+      - { alertname: BierdMoreChannelsSilent, eval_time: 5m }
+      - alertname: BierdMoreChannelsSilent
+        eval_time: 6m
+        exp_alerts:
+          - exp_labels: { severity: critical, instance: "r1" }
+            exp_annotations:
+              summary: viewers behind r1 get nothing of 7 more flows; see bierd show flows
+
+  - interval: 1m
+    input_series:
+      - series: bierd_host_joins_ignored_total{instance="r1",interface="lan",protocol="igmp",reason="max_groups"}
+        values: 0x4 1x20
+      - series: bierd_host_joins_ignored_total{instance="r1",interface="lan",protocol="igmp",reason="no_channel"}
+        values: 0+5x24
+    alert_rule_test:
+      - { alertname: BierdGroupLimitReached, eval_time: 4m }
+      - alertname: BierdGroupLimitReached
+        eval_time: 5m
+        exp_alerts:
+          - exp_labels: { severity: warning, instance: "r1", interface: "lan", protocol: "igmp", reason: "max_groups" }
+            exp_annotations:
+              summary: r1 ignores joins on lan (max_groups); see bierd show groups
+
+  - interval: 1m
+    input_series:
+      - series: bierd_pim_joins_ignored_total{instance="r1",reason="router_limit"}
+        values: 0x4 1x20
+      - series: bierd_pim_joins_ignored_total{instance="r1",reason="no_rule"}
+        values: 0+5x24
+    alert_rule_test:
+      - { alertname: BierdJoinLimitReached, eval_time: 4m }
+      - alertname: BierdJoinLimitReached
+        eval_time: 5m
+        exp_alerts:
+          - exp_labels: { severity: warning, instance: "r1", reason: "router_limit" }
+            exp_annotations:
+              summary: r1 has no room for more joins (router_limit)

@@ -128,3 +128,29 @@ groups:
         labels: { severity: warning }
         annotations:
           summary: "the network around {{ $labels.instance }} keeps changing; see bierd show lsdb"
+
+      - alert: BierdChannelSilent
+        expr: bierd_channel_silent == 1
+        for: 1m
+        labels: { severity: critical }
+        annotations:
+          summary: "viewers behind {{ $labels.instance }} get nothing of {{ with $labels.name }}{{ . }} {{ end }}({{ $labels.source }},{{ $labels.group }}); see bierd show flows"
+
+      - alert: BierdMoreChannelsSilent
+        expr: bierd_unlisted_silent_flows > 0
+        for: 1m
+        labels: { severity: critical }
+        annotations:
+          summary: "viewers behind {{ $labels.instance }} get nothing of {{ $value }} more flows; see bierd show flows"
+
+      - alert: BierdGroupLimitReached
+        expr: increase(bierd_host_joins_ignored_total{reason=~"max_.*"}[10m]) > 0
+        labels: { severity: warning }
+        annotations:
+          summary: "{{ $labels.instance }} ignores joins on {{ $labels.interface }} ({{ $labels.reason }}); see bierd show groups"
+
+      - alert: BierdJoinLimitReached
+        expr: increase(bierd_pim_joins_ignored_total{reason=~"limit|router_limit"}[10m]) > 0
+        labels: { severity: warning }
+        annotations:
+          summary: "{{ $labels.instance }} has no room for more joins ({{ $labels.reason }})"

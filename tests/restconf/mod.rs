@@ -5,6 +5,7 @@ mod certificates;
 mod client;
 mod editing;
 mod isis;
+mod membership;
 mod names;
 mod notifications;
 mod reading;

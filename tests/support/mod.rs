@@ -17,6 +17,7 @@ mod process;
 pub mod stream;
 mod testpmd;
 pub mod transit;
+pub mod viewers;
 mod wire;
 
 use std::io::Write;

@@ -56,7 +56,7 @@ pub const MODULES: [Module; 4] = [
     },
     Module {
         name: "bierd-state",
-        revision: "2026-12-24",
+        revision: "2026-12-25",
         text: include_str!("../../yang/bierd-state.yang"),
     },
 ];

@@ -11,6 +11,7 @@ mod listeners;
 mod lsp;
 pub mod metrics;
 mod monitoring;
+mod multicast;
 pub mod protocol;
 mod restconf;
 mod session;

@@ -4,12 +4,11 @@ use std::io::{IsTerminal, stdout};
 use std::time::{Duration, Instant};
 
 use anyhow::Result;
-use serde_json::Value;
 
 use super::output;
 use bierd_management::client::Daemon;
 use bierd_management::protocol::Request;
-use bierd_management::show::{Counters, Extent, Rates, Topic};
+use bierd_management::show::{Counters, Extent, Format, Rates, Topic};
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -43,13 +42,12 @@ enum What {
 pub fn run(args: &Args) -> Result<()> {
     match &args.what {
         What::Rates { count, interval } => watch_rates(args, *count, *interval),
+        What::Topic(topic) if args.json => {
+            output::print_json(&topic.clone().show(&args.daemon, Format::Json)?)
+        }
         What::Topic(topic) => {
-            let asked = if args.json { topic.clone().in_detail() } else { topic.clone() };
-            let view: Value = args.daemon.ask(&Request::Show { topic: asked })?;
-            if args.json {
-                return output::print_json(&format!("{view:#}"));
-            }
-            output::print(topic.render(view, if args.all { Extent::WHOLE } else { Extent::BRIEF })?)
+            let extent = if args.all { Extent::WHOLE } else { Extent::BRIEF };
+            output::print(topic.clone().show(&args.daemon, Format::Text(extent))?)
         }
     }
 }

@@ -71,7 +71,8 @@ fn reasons() -> PossibleValuesParser {
     PossibleValuesParser::new([ANY].into_iter().chain(names))
 }
 
-fn prefix(text: &str) -> Result<IpNet, &'static str> {
+/// Reads an option's address or prefix.
+pub fn prefix(text: &str) -> Result<IpNet, &'static str> {
     let prefix = text.parse().ok().or_else(|| text.parse::<IpAddr>().ok().map(IpNet::from));
     prefix.ok_or("write an address or a prefix, such as 232.1.1.1 or ff3e::/16")
 }

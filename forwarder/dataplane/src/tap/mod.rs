@@ -18,7 +18,7 @@ use bier::Counters;
 use dpdk::Batch;
 
 pub use self::dissection::{Bier, Dissection};
-pub use self::filter::{Direction, Filter};
+pub use self::filter::{Direction, Filter, prefix};
 pub use self::listener::{Listener, TapEvent};
 pub use self::probe::TappedFrame;
 use self::probe::{Drops, Match, Probe};

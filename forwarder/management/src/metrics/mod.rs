@@ -1,5 +1,6 @@
 //! The router's status as Prometheus text.
 
+mod multicast;
 mod routing;
 
 use anyhow::Result;
@@ -21,6 +22,7 @@ pub fn render(status: &Status) -> Result<String> {
     metrics.neighbors(status)?;
     metrics.bfr_ids(status)?;
     metrics.isis(status)?;
+    metrics.multicast(status)?;
     metrics.process(status)?;
     Ok(printable_metrics(&TextEncoder::new().encode_to_string(&metrics.0.gather())?))
 }
@@ -203,8 +205,7 @@ impl Metrics {
             busy.with_label_values(&[index.to_string()]).inc_by(worker.busy.as_secs_f64());
             worker.cpu.inspect(|&cpu| cpus.with_label_values(&[index.to_string()]).set(cpu as i64));
         }
-        let taps = self.gauge("taps", "Traces and captures that are running.", &[])?;
-        taps.with_label_values::<&str>(&[]).set(status.taps as i64);
+        self.single("taps", "Traces and captures that are running.", status.taps)?;
         let build = self.gauge(
             "build_info",
             "The releases and the vector instructions in use.",
@@ -221,6 +222,12 @@ impl Metrics {
 
     fn gauge(&self, name: &str, help: &str, labels: &[&str]) -> Result<IntGaugeVec> {
         self.register(IntGaugeVec::new(options(name, help), labels)?)
+    }
+
+    /// Adds a gauge without labels.
+    fn single(&self, name: &str, help: &str, value: usize) -> Result<()> {
+        self.gauge(name, help, &[])?.with_label_values::<&str>(&[]).set(value as i64);
+        Ok(())
     }
 
     fn register<C: Collector + Clone + 'static>(&self, family: C) -> Result<C> {

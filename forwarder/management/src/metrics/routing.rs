@@ -38,7 +38,7 @@ impl Metrics {
                 database.overloaded.into(),
             ),
         ] {
-            self.gauge(name, help, &[])?.with_label_values::<&str>(&[]).set(value as i64);
+            self.single(name, help, value)?;
         }
         let routing = status.routing.as_deref();
         let runs = self.counter("isis_spf_runs_total", "Computations of the routes.", &[])?;

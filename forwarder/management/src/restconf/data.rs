@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use axum::http::{Method, StatusCode, header};
 use axum::response::{IntoResponse, Response};
+use bier::wire::ip::Family;
 use bierd_config::yang::{Datastore, Edit, Encoding, Path};
 use serde_json::{Map, Value, json};
 
@@ -13,7 +14,8 @@ use super::query::{Content, prune};
 use super::request::media_type;
 use super::selection::Selection;
 use super::{
-    DATA, Error, READ_ONLY, Request, Result, isis, learned_bift, library, state, yang_data,
+    DATA, Error, READ_ONLY, Request, Result, isis, learned_bift, library, membership, state,
+    yang_data,
 };
 use bierd_control::{Router, Status};
 
@@ -122,20 +124,24 @@ fn state_at(
         (router.status()?, router.events().since(), Selection::of(target));
     let mut members = state::of(&status, started);
     members.extend(library::state(&request.origin(), started));
-    if status.isis.is_some() {
-        let mut routing = json!({});
-        let protocol = isis::state(router, &status, &selection).map_err(Error::unavailable)?;
-        routing["control-plane-protocols"]["control-plane-protocol"] = Value::from_iter(protocol);
-        if selection.overlaps(["ietf-routing:routing", "ietf-bier:bier", "bift"]) {
-            let bfr_id = selection.key_of("bift").and_then(|key| key.parse().ok());
-            let entries = bift_sub_domain(&status, datastore)?
-                .map(|id| learned_bift::of(&status, id, bfr_id));
-            routing["ietf-bier:bier"]["bift"] =
-                entries.transpose().map_err(Error::unavailable)?.into();
-        }
-        state::drop_empty(&mut routing);
-        members.extend((routing != json!({})).then(|| ("ietf-routing:routing".into(), routing)));
+    let protocols = [
+        isis::state(router, &status, &selection).map_err(Error::unavailable)?,
+        membership::state(router, &status, datastore, &selection, Family::V4)?,
+        membership::state(router, &status, datastore, &selection, Family::V6)?,
+    ];
+    let mut routing = json!({});
+    routing["control-plane-protocols"]["control-plane-protocol"] =
+        protocols.into_iter().flatten().collect();
+    if status.isis.is_some()
+        && selection.overlaps(["ietf-routing:routing", "ietf-bier:bier", "bift"])
+    {
+        let bfr_id = selection.key_of("bift").and_then(|key| key.parse().ok());
+        let entries =
+            bift_sub_domain(&status, datastore)?.map(|id| learned_bift::of(&status, id, bfr_id));
+        routing["ietf-bier:bier"]["bift"] = entries.transpose().map_err(Error::unavailable)?.into();
     }
+    state::drop_empty(&mut routing);
+    members.extend((routing != json!({})).then(|| ("ietf-routing:routing".into(), routing)));
     Ok(target.take(members.into()))
 }
 

@@ -13,11 +13,12 @@ use bierd_control::rfc3339;
 pub const VERSION: &str = "2019-01-04";
 
 /// The name, the revision and the features of each.
-const IMPLEMENTED: [(&str, &str, &[&str]); 11] = [
+const IMPLEMENTED: [(&str, &str, &[&str]); 12] = [
     ("ietf-bfd-types", "2022-09-22", &["client-base-cfg-parms", "single-minimum-interval"]),
     ("ietf-bier", "2023-09-12", &[]),
     ("ietf-bier-te", "2025-01-20", &["bier-te-frr"]),
     ("ietf-datastores", "2018-02-14", &[]),
+    ("ietf-igmp-mld", "2019-11-01", &IGMP_MLD_FEATURES),
     ("ietf-interfaces", "2018-02-20", &["arbitrary-names", "if-mib"]),
     ("ietf-isis", "2022-10-19", &["admin-control", "bfd", "ietf-spf-delay", "lsp-refresh"]),
     ("ietf-key-chain", "2017-06-15", &[]),
@@ -26,17 +27,38 @@ const IMPLEMENTED: [(&str, &str, &[&str]); 11] = [
     ("ietf-routing", "2018-03-13", &[]),
     ("ietf-yang-library", VERSION, &[]),
 ];
+const IGMP_MLD_FEATURES: [&str; 14] = [
+    "feature-igmp",
+    "feature-mld",
+    "global-admin-enable",
+    "interface-global-config",
+    "intf-admin-enable",
+    "intf-explicit-tracking",
+    "intf-immediate-leave",
+    "intf-lite-exclude-filter",
+    "intf-max-group-sources",
+    "intf-max-groups",
+    "intf-require-router-alert",
+    "intf-static-group",
+    "intf-verify-source-subnet",
+    "per-interface-config",
+];
 /// Each of our modules of deviations, and the modules whose nodes it names.
-const DEVIATIONS: [(&str, &[&str]); 2] = [
+const DEVIATIONS: [(&str, &[&str]); 3] = [
     ("bierd-deviations", &["ietf-bier", "ietf-bier-te", "ietf-interfaces", "ietf-routing"]),
+    ("bierd-igmp-mld-deviations", &["ietf-igmp-mld"]),
     ("bierd-isis-deviations", &["ietf-isis", "ietf-key-chain", "ietf-routing"]),
 ];
-const IMPORTED: [(&str, &str); 7] = [
+const IMPORTED: [(&str, &str); 11] = [
     ("iana-bfd-types", "2021-10-21"),
     ("iana-if-type", "2019-02-08"),
     ("iana-routing-types", "2017-12-04"),
+    ("ietf-access-control-list", "2019-03-04"),
+    ("ietf-ethertypes", "2019-03-04"),
     ("ietf-inet-types", "2013-07-15"),
+    ("ietf-ip", "2018-02-22"),
     ("ietf-netconf-acm", "2018-02-14"),
+    ("ietf-packet-fields", "2019-03-04"),
     ("ietf-routing-types", "2017-12-04"),
     ("ietf-yang-types", "2013-07-15"),
 ];

@@ -7,6 +7,7 @@ mod isis;
 mod learned_bift;
 mod library;
 mod listener;
+mod membership;
 mod notification;
 mod query;
 mod request;

@@ -5,6 +5,7 @@ use bierd_config::yang::{self, Encoding};
 use serde_json::{Value, json};
 
 use super::isis;
+use super::membership::notification::{of_membership, of_overlay};
 use super::state::drop_absent;
 use bierd_control::{Event, EventKind, Target};
 use bierd_text::{printable_json, printable_xml};
@@ -58,10 +59,11 @@ fn content(event: &Event) -> (String, Value) {
             Some(notification) => return notification,
             None => ("routing-event", json!({ "fault": event.is_fault() })),
         },
-        EventKind::RoutingFault => ("routing-event", json!({ "fault": true })),
-        EventKind::Membership(_) | EventKind::Overlay(_) | EventKind::JoinsRefused => {
-            ("routing-event", json!({ "fault": event.kind.is_bad_news() }))
+        EventKind::RoutingFault | EventKind::JoinsRefused => {
+            ("routing-event", json!({ "fault": true }))
         }
+        EventKind::Membership(event) => of_membership(event),
+        EventKind::Overlay(event) => of_overlay(event),
         EventKind::Reloaded => ("configuration-change", json!({ "accepted": true })),
         EventKind::ReloadFailed => ("configuration-change", json!({ "accepted": false })),
     };

@@ -1,5 +1,7 @@
 //! The part of the state that a request can see, so that no large list is built in vain.
 
+use std::borrow::Cow;
+
 use bierd_config::yang::Path;
 
 /// The members on the way to the target, each with its keys as the URL has them.
@@ -23,4 +25,9 @@ impl Selection {
     pub fn key_of(&self, list: &str) -> Option<&str> {
         self.0.iter().find(|(member, _)| member == list)?.1.as_deref()
     }
+}
+
+/// A key without its percent-encoding.
+pub fn decoded(key: &str) -> Cow<'_, str> {
+    percent_encoding::percent_decode_str(key).decode_utf8_lossy()
 }

@@ -9,7 +9,7 @@ use bierd_isis::{AdjacencyState, InterfaceCounters, InterfaceStatus, NeighborSta
 use serde::{Deserialize, Serialize};
 
 use super::neighbors::Bfd;
-use super::values::router_name;
+use super::values::{age, short_name};
 use super::{Extent, NO_ISIS, View, paragraphs};
 use crate::lsp::area_address;
 use bierd_control::{IsisStatus, Status, rfc3339};
@@ -128,7 +128,7 @@ impl Instance {
     }
 
     fn render(&self) -> String {
-        let name = self.hostname.as_deref().map(|it| format!(" {}", router_name(it)));
+        let name = self.hostname.as_deref().map(|it| format!(" {}", short_name(it)));
         let title = Tone::Heading.paint(format!("{}{}", self.system_id, name.unwrap_or_default()));
         let authenticated = if self.authenticated { ", authenticated" } else { "" };
         let areas = list(&self.area_addresses);
@@ -197,7 +197,7 @@ impl Interface {
     }
 
     fn row(&self) -> (Tone, [String; 10]) {
-        let dis = self.dis_hostname.as_deref().map(router_name).or(self.lan_id.clone());
+        let dis = self.dis_hostname.as_deref().map(short_name).or(self.lan_id.clone());
         let cells = [
             self.name.clone(),
             if self.up { "up" } else { "down" }.into(),
@@ -254,7 +254,7 @@ impl Adjacency {
         let cells = [
             self.interface.clone(),
             self.system_id.clone(),
-            list(self.hostname.as_deref().map(router_name)),
+            list(self.hostname.as_deref().map(short_name)),
             self.state.clone(),
             age(self.seconds_in_state),
             format!("{}s", self.holding_time),
@@ -295,10 +295,4 @@ impl View for Isis {
         blocks.push(paragraphs(adjacencies, "no adjacencies"));
         blocks.join("\n\n")
     }
-}
-
-/// A time in its two largest units, as in `3h 20m`.
-fn age(seconds: u64) -> String {
-    let whole = humantime::format_duration(Duration::from_secs(seconds)).to_string();
-    Vec::from_iter(whole.split(' ').take(2)).join(" ")
 }

@@ -6,7 +6,7 @@ use anyhow::{Result, ensure};
 use bierd_isis::LspStatus;
 use serde::{Deserialize, Serialize};
 
-use super::values::router_name;
+use super::values::short_name;
 use super::{Extent, NO_ISIS, View, paragraphs};
 use crate::lsp::{BierInfo, Contents, Labels, Prefix, Undecoded, hostnames};
 use crate::size::Size;
@@ -121,7 +121,7 @@ impl Lsdb {
         };
         for link in &tlvs.links {
             let system_id = link.neighbor.rsplit_once('.').map_or("", |(system_id, _)| system_id);
-            let name = self.hostnames.get(system_id).map(|name| format!(" {}", router_name(name)));
+            let name = self.hostnames.get(system_id).map(|name| format!(" {}", short_name(name)));
             let (name, topology) = (name.unwrap_or_default(), topology(link.mt_id));
             let text = format!("{}{name}, metric {}{topology}", link.neighbor, link.metric);
             lines.push(("link", text));
@@ -165,7 +165,7 @@ impl Lsp {
         ];
         [
             self.id.clone(),
-            self.hostname.as_deref().map(router_name).unwrap_or_default(),
+            self.hostname.as_deref().map(short_name).unwrap_or_default(),
             format!("{:#010x}", self.sequence),
             format!("{:#06x}", self.checksum),
             self.remaining_lifetime.to_string(),

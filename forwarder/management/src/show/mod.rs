@@ -4,6 +4,9 @@
 mod bift;
 mod counters;
 mod events;
+mod filter;
+mod flows;
+mod groups;
 mod interfaces;
 mod isis;
 mod lsdb;
@@ -18,13 +21,15 @@ use anyhow::Result;
 use axum::body::Bytes;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
-use serde_json::{Value, from_value};
+use serde_json::Value;
 
 pub use self::counters::Counters;
 pub(crate) use self::isis::refusals;
 pub use self::rates::Rates;
 pub use self::values::Ids;
-use crate::protocol::line;
+pub(crate) use self::values::source_or_any;
+use crate::client::Daemon;
+use crate::protocol::{Request, line};
 use bierd_control::Router;
 
 #[derive(Clone, Debug, clap::Subcommand, Serialize, Deserialize)]
@@ -45,6 +50,10 @@ pub enum Topic {
     Isis,
     /// The link-state database of IS-IS
     Lsdb(lsdb::Selection),
+    /// IGMP and MLD: each interface's querier and limits, and what its hosts have joined
+    Groups(filter::Filter),
+    /// Each flow: its receivers or its ingress, its rate and last packet, or why it is silent
+    Flows(filter::Filter),
     /// What has been received, sent, looked up and dropped since the start
     Counters,
     /// Each worker's CPU, interfaces and busy time, and the packet buffers
@@ -75,19 +84,18 @@ impl Extent {
     }
 }
 
+/// How a view is printed.
+#[derive(Clone, Copy)]
+pub enum Format {
+    Json,
+    Text(Extent),
+}
+
 trait View: Serialize + DeserializeOwned {
     fn render(&self, extent: Extent) -> String;
 }
 
 impl Topic {
-    /// The same topic with every detail, as JSON has it.
-    pub fn in_detail(self) -> Self {
-        match self {
-            Self::Lsdb(selection) => Self::Lsdb(selection.in_detail()),
-            other => other,
-        }
-    }
-
     /// Builds the topic's view in the daemon, as a line for the control socket.
     pub fn gather(&self, router: &Router) -> Result<Bytes> {
         let status = router.status()?;
@@ -99,27 +107,56 @@ impl Topic {
             Self::Routes(selection) => line(routes::Routes::of(&status, selection)),
             Self::Isis => line(Ok(isis::Isis::of(&status))),
             Self::Lsdb(selection) => line(lsdb::Lsdb::of(router.lsdb()?, selection)),
+            Self::Groups(filter) => line(groups::Groups::of(router, &status, filter)),
+            Self::Flows(filter) => line(flows::Flows::of(router, &status, filter)),
             Self::Counters => line(Ok(Counters::of(&status))),
             Self::Workers => line(Ok(workers::Workers::of(&status))),
             Self::Events => line(Ok(events::Events::of(&router.events().latest()))),
         }
     }
 
-    /// Lays out what `gather` gave, in the command.
-    pub fn render(&self, view: Value, extent: Extent) -> Result<String> {
-        Ok(match self {
-            Self::Interfaces => from_value::<interfaces::Interfaces>(view)?.render(extent),
-            Self::Neighbors => from_value::<neighbors::Neighbors>(view)?.render(extent),
-            Self::Bift(_) => from_value::<bift::Bift>(view)?.render(extent),
-            Self::Te(_) => from_value::<te::Te>(view)?.render(extent),
-            Self::Routes(_) => from_value::<routes::Routes>(view)?.render(extent),
-            Self::Isis => from_value::<isis::Isis>(view)?.render(extent),
-            Self::Lsdb(_) => from_value::<lsdb::Lsdb>(view)?.render(extent),
-            Self::Counters => from_value::<Counters>(view)?.render(extent),
-            Self::Workers => from_value::<workers::Workers>(view)?.render(extent),
-            Self::Events => from_value::<events::Events>(view)?.render(extent),
-        })
+    /// Asks the daemon for the view, and lays it out, in the command.
+    pub fn show(self, daemon: &Daemon, format: Format) -> Result<String> {
+        let topic = self.for_format(format);
+        let request = &Request::Show { topic: topic.clone() };
+        let show: fn(&Daemon, &Request, Format) -> Result<String> = match (topic, format) {
+            (Self::Groups(_), _) => show::<groups::Groups>,
+            (Self::Flows(_), _) => show::<flows::Flows>,
+            // A tree of values keeps a newer daemon's keys, but is too large for the lists above.
+            (_, Format::Json) => return Ok(format!("{:#}", daemon.ask::<Value>(request)?)),
+            (Self::Interfaces, _) => show::<interfaces::Interfaces>,
+            (Self::Neighbors, _) => show::<neighbors::Neighbors>,
+            (Self::Bift(_), _) => show::<bift::Bift>,
+            (Self::Te(_), _) => show::<te::Te>,
+            (Self::Routes(_), _) => show::<routes::Routes>,
+            (Self::Isis, _) => show::<isis::Isis>,
+            (Self::Lsdb(_), _) => show::<lsdb::Lsdb>,
+            (Self::Counters, _) => show::<Counters>,
+            (Self::Workers, _) => show::<workers::Workers>,
+            (Self::Events, _) => show::<events::Events>,
+        };
+        show(daemon, request, format)
     }
+
+    /// The same topic, with as much as `format` will show.
+    fn for_format(mut self, format: Format) -> Self {
+        match (&mut self, format) {
+            (Self::Lsdb(selection), Format::Json) => *selection = selection.clone().in_detail(),
+            (Self::Groups(filter) | Self::Flows(filter), Format::Text(extent)) => {
+                filter.rows = Some(extent.rows);
+            }
+            _ => {}
+        }
+        self
+    }
+}
+
+fn show<V: View>(daemon: &Daemon, request: &Request, format: Format) -> Result<String> {
+    let view: V = daemon.ask(request)?;
+    Ok(match format {
+        Format::Json => serde_json::to_string_pretty(&view)?,
+        Format::Text(extent) => view.render(extent),
+    })
 }
 
 const NO_ISIS: &str = "IS-IS does not run: the configuration has no [isis], or disables it";

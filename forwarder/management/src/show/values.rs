@@ -2,10 +2,11 @@
 
 use std::fmt;
 use std::net::IpAddr;
+use std::time::Duration;
 
 use bier::counters::CounterKey;
 use bier::{OperState, TableKey};
-use bierd_config::{Hop, IdSet, LinkIndex, NeighborIndex, ParseError};
+use bierd_config::{Hop, IdSet, LinkIndex, NeighborIndex, ParseError, SourceGroup};
 use serde::{Deserialize, Serialize};
 
 use bierd_control::Status;
@@ -148,9 +149,25 @@ pub fn keyword(variant: impl fmt::Debug) -> String {
     format!("{variant:?}").to_lowercase()
 }
 
-/// Another router's host name, cut to fit a table. It is spelled out first, which can lengthen it.
-pub fn router_name(name: &str) -> String {
+/// A channel's or another router's name, cut to fit a table. It is spelled out first, which can lengthen it.
+pub fn short_name(name: &str) -> String {
     abridged(&printable(name), 40)
+}
+
+/// A time in its two largest units, as in `3h 20m`.
+pub fn age(seconds: u64) -> String {
+    let whole = humantime::format_duration(Duration::from_secs(seconds)).to_string();
+    Vec::from_iter(whole.split(' ').take(2)).join(" ")
+}
+
+/// The source of an (S,G), or `*`.
+pub fn source_or_any(source: Option<IpAddr>) -> String {
+    source.map_or("*".into(), |it| it.to_string())
+}
+
+pub fn channel_name(status: &Status, flow: SourceGroup) -> Option<String> {
+    let (channel, _) = status.links.generation.control.channels.serve(flow)?;
+    channel.name.as_deref().map(String::from)
 }
 
 #[cfg(test)]
@@ -159,6 +176,6 @@ mod tests {
 
     #[test]
     fn no_host_name_widens_a_table() {
-        assert_eq!(router_name(&"\u{ffff}".repeat(85)), r"\u{ffff}".repeat(5) + "…");
+        assert_eq!(short_name(&"\u{ffff}".repeat(85)), r"\u{ffff}".repeat(5) + "…");
     }
 }

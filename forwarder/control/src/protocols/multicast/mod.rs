@@ -12,21 +12,27 @@ use bierd_config::{Config, LinkIndex, Mac};
 use bierd_dataplane::{Generation, Snapshot};
 use bierd_link_state::Sources;
 use bierd_membership::{InterfaceStatus, Membership};
-use bierd_overlay::{Overlay, Totals};
+use bierd_overlay::{Overlay, Totals, WantedFlow};
 
 use self::underlay::Routes;
 use crate::{EventKind, Events, HostIo, joins};
 
-/// The counters and gauges of IGMP, MLD and the overlay. It lists no group and no flow.
+/// The most flows that a status lists, since no protocol runs while they are copied.
+const LISTED_FLOWS: usize = 4096;
+
+/// The counters and gauges of IGMP, MLD and the overlay.
 pub struct MulticastStatus {
     pub membership: Vec<InterfaceStatus>,
     pub overlay: Totals,
+    /// At most `counted-flows` of the flows that hosts want, the silent ones first.
+    pub wanted: Vec<WantedFlow>,
 }
 
 pub struct Multicast {
     pub membership: Membership,
     pub overlay: Overlay,
     routes: Routes,
+    listed_flows: usize,
     /// Where the changes for the RIB go.
     pub joins: Arc<joins::Inbox>,
     events: Arc<Events>,
@@ -41,6 +47,7 @@ impl Multicast {
             membership: Membership::new(seed),
             overlay: Overlay::new(epoch, seed),
             routes: Routes::default(),
+            listed_flows: 0,
             joins,
             events,
             capture_time: None,
@@ -52,6 +59,7 @@ impl Multicast {
             (generation.tables.config(), &*generation.control, self.time(now));
         self.membership.configure(config, control, &generation.macs(), now);
         self.overlay.configure(config, control, now);
+        self.listed_flows = control.counted_flows.min(LISTED_FLOWS);
     }
 
     pub fn set_carrier(&mut self, interface: usize, up: bool, now: Instant) {
@@ -128,7 +136,8 @@ impl Multicast {
 
     pub fn status(&self, now: Instant) -> MulticastStatus {
         let membership = self.membership.status(self.time(now));
-        MulticastStatus { membership, overlay: self.overlay.totals() }
+        let wanted = self.overlay.wanted_flows(self.listed_flows);
+        MulticastStatus { membership, overlay: self.overlay.totals(), wanted }
     }
 
     fn time(&self, now: Instant) -> Instant {

@@ -6,7 +6,7 @@ use bierd_config::IdSet;
 
 use super::{Prefix, Route, Router, Routes, Table};
 use crate::bfr_ids::Protection;
-use crate::show::values::{NextHop, router_name, union};
+use crate::show::values::{NextHop, short_name, union};
 use crate::show::{Extent, View, paragraphs};
 use bierd_text::{Tone, list, printable, ranges, sparse_table};
 
@@ -133,7 +133,7 @@ impl Prefix {
 
 impl Router {
     fn name(&self) -> String {
-        self.hostname.as_deref().map_or(self.system_id.clone(), router_name)
+        self.hostname.as_deref().map_or(self.system_id.clone(), short_name)
     }
 }
 
