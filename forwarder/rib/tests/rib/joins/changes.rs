@@ -138,7 +138,7 @@ fn try_sequence(bsl: usize, seed: u64) -> Vec<Fate> {
         let fresh = super::rib(&file, model.changes());
         assert_eq!(rib.tables().listing(), fresh.tables().listing(), "seed {seed}, step {step}");
         let router = router(&rib);
-        for members in model.members.values().flatten().filter(|_| seed % 2 == 0) {
+        for members in model.members.values().flatten().filter(|_| seed.is_multiple_of(2)) {
             members.upstream.select(rng.pick(&BFIR_IDS));
         }
         for _ in 0..20 {
