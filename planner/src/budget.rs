@@ -82,6 +82,10 @@ impl Budget {
         self.steps.limit = usize::MAX;
     }
 
+    pub fn step_limit(&self) -> usize {
+        self.steps.limit
+    }
+
     pub fn spend(&self, steps: usize) -> Result<(), Exceeded> {
         self.steps.add(steps).map_err(Exceeded::Steps)
     }

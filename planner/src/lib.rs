@@ -25,7 +25,7 @@ pub use domain::{Domain, Failure};
 pub use draw::{Scene, draw};
 pub use plan::{Directory, MAX_PORTS, Plan, PlannedFile, PlannedPort, Written, plan, plan_with};
 pub use topology::{End, Flow, Link, Router, RouterIndex, Topology, Underlay};
-pub use verify::{Fault, FaultKind, Gap, Verdict, verify};
+pub use verify::{Coverage, Fault, FaultKind, Gap, Share, Verdict, verify};
 pub use words::{count, printable, some_of};
 
 /// Called each time that a long job finishes a router.

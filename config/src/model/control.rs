@@ -15,7 +15,7 @@ use super::{Channels, Config, IdSet, Isis, Membership, PortIndex, Repair};
 pub struct ControlConfig {
     /// The ports whose device may be absent. Such a port is down until its device appears.
     pub optional_ports: BTreeSet<PortIndex>,
-    /// `[[bier.sub-domain.repair]]`. No two have the same set, hop and tunnel.
+    /// `[[bier.sub-domain.repair]]`, by sub-domain. No two have the same set, hop and tunnel.
     pub repairs: Vec<Repair>,
     /// By sub-domain, the BFR-ids at which no repair tunnel may end.
     pub excluded_tunnel_ends: BTreeMap<u8, IdSet>,

@@ -71,30 +71,30 @@ impl ControlConfig {
             + self.flow_counter_bytes(config)
     }
 
-    /// A set with repairs has two lists of entries, in which each end of a range may start a group.
-    fn repair_bytes(&self, config: &Config) -> usize {
-        let mut sets = HashMap::<_, (usize, usize)>::new();
-        for Repair { sub_domain, bsl, si, bits, .. } in &self.repairs {
-            let (paths, ranges) = sets.entry((*sub_domain, *bsl, *si)).or_default();
-            (*paths, *ranges) = (*paths + 1, *ranges + bits.run_count());
-        }
-        for sub_domain in &config.sub_domains {
-            for Route { bsl, si, bits, backup_bits, .. } in &sub_domain.routes {
-                sets.entry((sub_domain.id, *bsl, *si)).and_modify(|(paths, ranges)| {
-                    *paths += 1;
-                    *ranges += bits.run_count() + backup_bits.run_count();
-                });
-            }
-        }
-        let set_bytes = |((_, bsl, _), (paths, ranges)): ((u8, Bsl, u8), (usize, usize))| {
-            let (runs, groups) = ((bsl.bits() / 64).min(4 * ranges), bsl.bits().min(2 * ranges));
-            TABLE + 2 * (runs * RUN + groups * (GROUP + mask_bytes(bsl) + paths * GROUP_MEMBER))
+    /// What the repairs alone add. Each costs as much as a route with the same backup, and its tunnel.
+    pub fn repair_bytes(&self, config: &Config) -> usize {
+        let bytes = |sub_domain: &SubDomain| {
+            let mut sum = Footprint::new(config);
+            sum.add_sub_domain(sub_domain);
+            sum.bytes + sum.bier_tables.len() * (TABLE + COUNTER_KEY)
         };
-        let neighbors: HashSet<_> = self.repairs.iter().map(|it| it.hop.neighbor).collect();
-        let links = neighbors.iter().map(|&it| config.neighbors[it].links.len());
-        sets.into_iter().map(set_bytes).sum::<usize>()
-            + self.repairs.len() * (ROUTE + TUNNEL)
-            + links.map(|links| 3 * (NEXT_HOP + links * NEXT_HOP_LINK)).sum::<usize>()
+        let as_route = |&Repair { bsl, si, hop, ref bits, .. }: &Repair| Route {
+            bsl,
+            si,
+            hop,
+            bits: IdSet::default(),
+            backup_bits: bits.clone(),
+        };
+        let added = |repairs: &[Repair]| {
+            let without = config.sub_domain(repairs[0].sub_domain)?;
+            let mut with = without.clone();
+            with.routes.extend(repairs.iter().map(as_route));
+            Some(bytes(&with).saturating_sub(bytes(without)) + repairs.len() * TUNNEL)
+        };
+        self.repairs
+            .chunk_by(|one, other| one.sub_domain == other.sub_domain)
+            .filter_map(added)
+            .sum()
     }
 
     /// The counters beyond those that every router has.

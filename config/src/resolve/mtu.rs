@@ -90,6 +90,35 @@ impl Resolver<'_> {
                     .help(format!("give `{name}`, and each link as far as the tunnel's end, an `mtu` of {needed}"));
             }
         }
+        self.review_learned_tunnel_mtus(payload);
+    }
+
+    /// Finds an interface of IS-IS that takes `payload` in a plain copy, but not in one tunnel.
+    fn review_learned_tunnel_mtus(&mut self, payload: usize) {
+        let (config, Some(isis)) = (&self.config, &self.control.isis) else { return };
+        if isis.interfaces.iter().filter(|it| !it.passive).count() < 2 {
+            return;
+        }
+        let shortfall = isis.sub_domains.iter().find_map(|learned| {
+            let (max_payload, interface) = narrowest_learned(config, &self.control, learned.id)?;
+            let sub_domain = config.sub_domain(learned.id)?;
+            let encapsulation = sub_domain.in_bift_ids.iter().map(|it| it.encapsulation).min()?;
+            let spare = max_payload.checked_sub(payload)?;
+            let missing = Tunnel::overhead(sub_domain.bsl?, encapsulation).saturating_sub(spare);
+            (missing > 0).then_some((interface, usize::from(interface.mtu) + missing))
+        });
+        let Some((interface, needed)) = shortfall else { return };
+        let mut entries = self.root["isis"]["interfaces"]["interface"].entries();
+        let at = entries.find(|entry| entry["name"].text() == Some(&interface.name));
+        let name = brief(&interface.name);
+        self.findings
+            .warning(
+                at.map_or(&self.root["isis"], |entry| &entry["name"]),
+                format!(
+                    "packets of {payload} bytes do not fit through `{name}` in a repair tunnel"
+                ),
+            )
+            .help(format!("give the links of IS-IS an `mtu` of {needed} or more"));
     }
 }
 

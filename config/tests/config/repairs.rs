@@ -64,3 +64,16 @@ fn mistakes_are_named() {
         changed(FILE, "= 130 }", "= 130 }\ninner-tunnel = { bfr-id = 9, optional = true }");
     assert_eq!(report(&optional).to_string(), "");
 }
+
+#[test]
+fn the_links_of_isis_need_room_for_one_tunnel() {
+    let warnings = |mtu: usize| {
+        let network = FILE.split("route = ").next().unwrap().replace("1540", &mtu.to_string());
+        let isis = "underlay-protocol-type = 'IS-IS'\nbfr-prefix = 'fd00::1/128'\n[isis]\n\
+                    system-id = '0000.0000.0001'\n\
+                    interfaces.interface = [{ name = 'east' }, { name = 'west' }]";
+        valid(&(network + isis)).warnings.to_string()
+    };
+    assert!(warnings(1539).contains("the links of IS-IS an `mtu` of 1540"));
+    assert_eq!(warnings(1540), "");
+}

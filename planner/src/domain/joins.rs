@@ -153,7 +153,9 @@ impl Learned {
     /// A router that forwards by its file and by what it has learned.
     pub fn into_router(self, config: Config, control: &ControlConfig) -> simulator::Router {
         if self.members.is_empty() && control.joined_rules.is_empty() {
-            return simulator::Router::new(config);
+            let ports = simulator::simulated_ports(&config);
+            let tables = bier::Tables::with_repairs(config, &control.repairs, &ports);
+            return simulator::Router::with_tables(tables);
         }
         // The routes of IS-IS are in `config` by now, and probes come from no adjacency.
         let mut control = control.clone();

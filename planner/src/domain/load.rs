@@ -4,7 +4,7 @@ use std::fs;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use bierd_config::{Config, Encapsulation, Source};
+use bierd_config::{Config, ControlConfig, Encapsulation, Source};
 
 use super::{Domain, InjectPort, Node, inject, joins, learn, wiring};
 use crate::budget::{Budget, Effort, Exceeded};
@@ -78,6 +78,7 @@ impl Domain {
             match bierd_config::parse(&source) {
                 Ok(loaded) => {
                     charge(ROUTER_BYTES + loaded.config.table_bytes(), &budget)?;
+                    charge(loaded.control().repair_bytes(&loaded.config), &budget)?;
                     controls.push(Arc::clone(loaded.control()));
                     configs.push(loaded.config);
                 }
@@ -103,7 +104,8 @@ impl Domain {
             .flat_map(|(it, router)| it.own_addresses().map(move |it| (it, router)));
         let (owners, taken) = (addresses.collect(), inject::blocks_in_use(&configs));
         let node = |(((mut config, attachments), (name, position)), (control, learned))| {
-            let (inject, entries) = (InjectPort::add_to(&mut config, &taken), entries(&config));
+            let inject = InjectPort::add_to(&mut config, &taken);
+            let entries = entries(&config, Arc::as_ref(&control));
             let index_bytes = bift_id_index_bytes(&config);
             budget.keep(index_bytes).and(budget.spend(index_bytes / 16))?;
             Ok(Node {
@@ -163,11 +165,14 @@ pub(super) fn charge(bytes: usize, budget: &Budget) -> Result<(), Exceeded> {
     budget.keep(bytes).and(budget.spend(bytes / BYTES_PER_STEP))
 }
 
-fn entries(config: &Config) -> usize {
+fn entries(config: &Config, control: &ControlConfig) -> usize {
     let routes = config.sub_domains.iter().map(|it| 1 + it.in_bift_ids.len() + it.routes.len());
     let positions = config.te_tables.iter().flat_map(|table| &table.positions);
     let positions = positions.map(|position| 1 + position.hops.len() + position.frr.len());
-    config.links.len() + config.te_tables.len() + routes.chain(positions).sum::<usize>()
+    config.links.len()
+        + config.te_tables.len()
+        + control.repairs.len()
+        + routes.chain(positions).sum::<usize>()
 }
 
 /// The memory of the BIFT-id arrays: one for each encapsulation, from its lowest id to its highest.

@@ -78,6 +78,10 @@ impl Node {
         Datagram::within(rule.group, rule.source)
     }
 
+    pub fn tables(&self) -> &bier::Tables {
+        self.forwarder.snapshot().0
+    }
+
     pub fn te_table(&self, key: TableKey) -> Option<&TeTable> {
         self.config().te_tables.iter().find(|table| te_key(table) == key)
     }
@@ -164,6 +168,12 @@ impl Domain {
                     .collect()
             }
         })
+    }
+
+    /// The router that gets the copies for a neighbour of `router`.
+    pub(crate) fn peer_of(&self, router: RouterIndex, neighbor: usize) -> Option<RouterIndex> {
+        let links = &self.nodes[router].config().neighbors[neighbor].links;
+        links.iter().find_map(|&link| self.router_behind(router, neighbor, link))
     }
 
     fn set_link_states(&mut self, router: RouterIndex, failure: Option<Failure>) {

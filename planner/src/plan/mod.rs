@@ -10,6 +10,7 @@ mod render;
 mod render_interfaces;
 mod render_isis;
 mod render_overlay;
+mod render_routes;
 mod render_te;
 mod routes;
 mod trees;
@@ -17,7 +18,7 @@ mod trees;
 use std::collections::hash_map::Entry;
 use std::collections::{HashMap, HashSet};
 
-use bierd_config::{Encapsulation, Remarks, Report, brief, limits};
+use bierd_config::{Remarks, Report, brief, limits};
 
 use self::assignments::Assignments;
 use self::bits::BitPositions;
@@ -77,8 +78,10 @@ struct Planner<'a> {
     budget: &'a Budget,
     numbering: Numbering,
     may_be_transit: Vec<bool>,
-    routing: Routing<'a>,
+    routing: Routing,
     te: Option<TePlan<'a>>,
+    /// The links' MTU.
+    mtu: u16,
 }
 
 /// Plans every router, however long that takes. The numbers of the `earlier` plan are kept.
@@ -129,7 +132,7 @@ pub(crate) fn plan_within(
     let files = (0..topology.routers.len()).map(file).collect::<Result<_, _>>().map_err(refusal)?;
     merger.finish(&mut remarks);
     let warnings = remarks.finish(&topology.source)?;
-    let (mtu, summary) = (planner.mtu(), planner.summary());
+    let (mtu, summary) = (planner.mtu, planner.summary());
     Ok(Plan { files, links: planner.numbering.ports, mtu, summary, unprotected, warnings })
 }
 
@@ -172,11 +175,14 @@ impl<'a> Planner<'a> {
         budget.keep(receivers * size_of::<RouterIndex>() + topology.links.len() * LINK_BYTES)?;
         budget.spend(receivers * RECEIVER_STEPS + topology.flows.len() * topology.routers.len())?;
         let numbering = Numbering::new(topology, assignments);
-        let routing = Routing::new(graph, topology.underlay == Underlay::Static, budget)?;
+        let routing = Routing::new(topology, graph, &numbering.bfr_ids, budget)?;
         let bits = assign_bits(topology, graph, &numbering, assignments, remarks);
         let te = bits.map(|bits| TePlan::new(topology, graph, bits, budget)).transpose()?;
         let may_be_transit = topology.may_be_transit();
-        let planner = Self { topology, graph, budget, numbering, may_be_transit, routing, te };
+        let mut planner =
+            Self { topology, graph, budget, numbering, may_be_transit, routing, te, mtu: 0 };
+        planner.mtu = topology.mtu.unwrap_or_else(|| planner.sufficient_mtu());
+        planner.review_mtu(remarks);
         planner.review_flows(remarks)?;
         planner.review_routers(remarks);
         if planner.has_isis() {
@@ -269,19 +275,6 @@ impl<'a> Planner<'a> {
                 remarks.warning(None, &message, help);
             }
         }
-    }
-
-    /// The links' MTU: unless given, enough for 1500 bytes, their headers and an FRR tunnel's.
-    fn mtu(&self) -> u16 {
-        const PAYLOAD: usize = 1500;
-        let carrier = match self.topology.encapsulation {
-            Encapsulation::Mpls => 0,
-            Encapsulation::Ethernet => bier::wire::ethernet::HEADER,
-            Encapsulation::Ipv6 => bier::wire::ip::IPV6_HEADER,
-        };
-        let header = carrier + bier::wire::Header::LEN + self.topology.bsl.bytes();
-        let headers = if self.te.is_some() { 2 * header } else { header };
-        self.topology.mtu.unwrap_or((PAYLOAD + headers).next_multiple_of(100) as u16)
     }
 
     fn max_si(&self) -> u8 {

@@ -11,7 +11,7 @@ use crate::paths::Arc;
 pub const BIER_SUB_DOMAIN: u8 = 0;
 pub const TE_SUB_DOMAIN: u8 = 1;
 /// The BIFT-id of BIER set 0, which is the same on every router.
-const BIER_BIFT_ID: u32 = 1000;
+pub const BIER_BIFT_ID: u32 = 1000;
 /// The cost in steps of merging settings into a byte of a file, and of checking it then.
 const MERGE_STEPS: usize = 10;
 
@@ -80,43 +80,13 @@ impl Planner<'_> {
         }
         put!(out, "bfr-prefix = \"{}\"", self.numbering.loopback(router));
         put!(out, "bfr-id = {}\nbsl = {bsl}", self.numbering.bfr_ids[router]);
+        self.excluded_tunnel_ends(out);
         put!(out, "\n[[bier.sub-domain.encapsulation]]\nbsl = {bsl}");
         put!(out, "encapsulation-type = \"{encapsulation}\"\nmax-si = {}", self.max_si());
         if self.has_isis() && encapsulation != Encapsulation::Mpls {
             put!(out, "in-bift-id.in-bift-id-encoding = true");
         } else {
             put!(out, "in-bift-id.in-bift-id-base = {BIER_BIFT_ID}");
-        }
-    }
-
-    /// Lists what is unprotected, and writes the routes unless they are learned.
-    fn routes(&self, out: &mut String, router: RouterIndex, unprotected: &mut Vec<String>) {
-        let encapsulation = self.topology.encapsulation;
-        for (arc, served) in self.graph.arcs[router].iter().zip(self.routing.routes(router)) {
-            let exposed = self.ids(&served.unprotected);
-            if !exposed.is_empty() {
-                let (link, names) = (self.arc_name(arc), self.names(&served.unprotected));
-                let until = if self.has_isis() { ", until IS-IS converges" } else { "" };
-                unprotected.push(format!("{link}: BIER to {names} (BFR-id {exposed}){until}"));
-            }
-            if self.has_isis() || served.primary.is_empty() && served.backup.is_empty() {
-                continue;
-            }
-            put!(out, "\n[[bier.sub-domain.route]]  # {}", self.topology.name(arc.to));
-            put!(out, "bfr-nbr = \"{}\"", self.ends(arc)[1].address.addr());
-            for (key, routers) in [("bfr-ids", &served.primary), ("backup-bfr-ids", &served.backup)]
-            {
-                if !routers.is_empty() {
-                    put!(out, "{key} = \"{}\"", self.ids(routers));
-                }
-            }
-            put!(
-                out,
-                "encapsulation-type = \"{encapsulation}\"\nout-bift-id-base = {BIER_BIFT_ID}"
-            );
-            if !exposed.is_empty() {
-                put!(out, "# No loop-free backup for {exposed}.");
-            }
         }
     }
 

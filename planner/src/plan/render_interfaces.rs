@@ -20,14 +20,14 @@ impl Planner<'_> {
         for arc in &self.graph.arcs[router] {
             let near = self.ends(arc)[0];
             if let Some(vlan) = self.topology.links[arc.link].vlan {
-                let parent = trunk(out, &mut parents, near, &format!("mtu = {}", self.mtu()));
+                let parent = trunk(out, &mut parents, near, &format!("mtu = {}", self.mtu));
                 tagged(out, near, parent, vlan);
                 if edge_devices.contains(near.device.as_str()) {
                     put!(out, "role = \"core\"");
                 }
             } else {
                 port(out, &near.name, near);
-                put!(out, "mtu = {}", self.mtu());
+                put!(out, "mtu = {}", self.mtu);
             }
             put!(out, "address = [\"{}\"]", near.address);
             // BIER-TE names its next hops, and no protocol learns those.
@@ -49,12 +49,12 @@ impl Planner<'_> {
                 let mut keys = "role = \"edge\"".to_owned();
                 let is_shared = core_devices.contains(&lan.port.device);
                 if is_shared {
-                    keys += &format!("\nmtu = {}", self.mtu());
+                    keys += &format!("\nmtu = {}", self.mtu);
                 }
                 let parent = trunk(out, parents, &lan.port, &keys);
                 tagged(out, &lan.port, parent, vlan);
                 if is_shared {
-                    put!(out, "mtu = {}", LAN_MTU.min(self.mtu()));
+                    put!(out, "mtu = {}", LAN_MTU.min(self.mtu));
                 }
             } else {
                 port(out, &lan.port.name, &lan.port);

@@ -15,8 +15,8 @@ impl Planner<'_> {
         let ascii = |sign: char| if sign.is_ascii() { sign } else { '_' };
         let hostname: String = self.topology.name(router).chars().map(ascii).collect();
         put!(out, "\n[isis]\nhostname = {}", toml::Value::from(hostname));
-        if self.mtu() - LLC_BYTES < Isis::new(SystemId([0; 6])).lsp_mtu {
-            put!(out, "lsp-mtu = {}", self.mtu() - LLC_BYTES);
+        if self.mtu - LLC_BYTES < Isis::new(SystemId([0; 6])).lsp_mtu {
+            put!(out, "lsp-mtu = {}", self.mtu - LLC_BYTES);
         }
         for lan in &self.numbering.lans[router] {
             put!(out, "\n[[isis.interfaces.interface]]\nname = \"{}\"", lan.port.name);

@@ -1,87 +1,179 @@
-//! BIER routes over all shortest paths, and their loop-free alternates (RFC 5286).
+//! BIER routes over all shortest paths, with their loop-free alternates and repair tunnels.
 
-use crate::RouterIndex;
+use std::collections::BTreeMap;
+
+use bierd_config::IdSet;
+use bierd_repair::{
+    Destination, FirstHop, Link, Network, Node, Protection, Repair, Tunnel, UNREACHABLE,
+    Unprotected,
+};
+
 use crate::budget::{Budget, Exceeded};
-use crate::paths::{Arc, Graph, UNREACHABLE};
+use crate::paths::{Arc, Graph};
+use crate::{RouterIndex, Topology, Underlay};
 
-/// The destinations that one arc is the next hop for.
-#[derive(Clone, Default)]
-pub struct Destinations {
-    pub primary: Vec<RouterIndex>,
-    pub backup: Vec<RouterIndex>,
-    /// The `primary` destinations that no other arc serves.
-    pub unprotected: Vec<RouterIndex>,
+/// The search for tunnels has a limit of its own, and leaves the rest unprotected when it gets there.
+/// Its steps are shorter than the budget's, so it may take this many times as many.
+const SEARCH_FACTOR: usize = 4;
+
+/// What one arc is the first hop for.
+#[derive(Default)]
+pub struct Destinations<Ids = IdSet> {
+    /// BFR-ids.
+    pub primary: Ids,
+    pub backup: Ids,
+    pub tunnels: BTreeMap<Tunnel, Ids>,
+    /// The routers, by index, that only this arc serves, for each reason.
+    pub unprotected: BTreeMap<Unprotected, Ids>,
 }
 
-pub struct Routing<'a> {
-    graph: &'a Graph,
-    distances: Vec<Vec<u64>>,
-    has_backups: bool,
+pub struct Routing {
+    /// For each router, the destinations of each arc that leaves it.
+    pub routes: Vec<Vec<Destinations>>,
+    /// For each router, the first one that it has a path to.
+    components: Vec<RouterIndex>,
 }
 
-impl<'a> Routing<'a> {
-    /// Computes all distances. It charges `budget` for every router's routes too, so that a refusal
-    /// comes early.
-    pub fn new(graph: &'a Graph, has_backups: bool, budget: &Budget) -> Result<Self, Exceeded> {
+impl Routing {
+    /// It charges `budget` for all routes first, so that a refusal comes early.
+    pub fn new(
+        topology: &Topology,
+        graph: &Graph,
+        bfr_ids: &[u16],
+        budget: &Budget,
+    ) -> Result<Self, Exceeded> {
         let routers = graph.arcs.len();
-        budget.keep(routers * routers * size_of::<u64>())?;
-        budget.spend(routers * graph.arcs.iter().map(|arcs| 2 + 2 * arcs.len()).sum::<usize>())?;
-        let distances = (0..routers).map(|from| Ok(graph.paths(from, budget)?.distances));
-        let distances = distances.collect::<Result<_, _>>()?;
-        Ok(Self { graph, distances, has_backups })
+        let distance_bytes = routers * routers * size_of::<u64>();
+        budget.fit(distance_bytes)?;
+        // Dijkstra's heap grows with the links that close a cycle.
+        let heap = (topology.links.len().saturating_sub(routers) + 1).ilog2() as usize;
+        let steps = |arcs: &Vec<Arc>| 3 + heap + 3 * arcs.len();
+        budget.spend(routers * graph.arcs.iter().map(steps).sum::<usize>())?;
+
+        let sets = bfr_ids.iter().map(|&id| topology.bsl.locate(id).map_or(0, |(si, _)| si));
+        let sets = Vec::from_iter(sets);
+        let node = |(router, arcs): (RouterIndex, &Vec<Arc>)| Node {
+            links: arcs.iter().map(|arc| Link { to: arc.to, metric: arc.metric as u32 }).collect(),
+            sets: 256,
+            tunnel_set: (!topology.excluded_tunnel_ends.contains(&router)).then_some(sets[router]),
+            is_overloaded: false,
+        };
+        let max_steps = budget.step_limit().saturating_mul(SEARCH_FACTOR);
+        let network = Network::new(graph.arcs.iter().enumerate().map(node).collect(), max_steps);
+        let distances: Result<Vec<_>, _> =
+            (0..routers).map(|it| network.distances_from(it)).collect();
+        let distances = distances.map_err(|_| Exceeded::Steps(budget.step_limit()))?;
+
+        let has_backups = topology.underlay == Underlay::Static;
+        let search =
+            Search { network: &network, distances: &distances, bfr_ids, sets, has_backups };
+        let routes = graph.arcs.iter().enumerate().map(|(router, arcs)| {
+            let routes = search.routes(router, arcs);
+            budget.keep(routes.iter().map(Destinations::bytes).sum())?;
+            budget.fit(distance_bytes).map(|()| routes)
+        });
+        let first_reached = |from: &&[u64]| from.iter().position(|&it| it < UNREACHABLE);
+        Ok(Self {
+            routes: routes.collect::<Result<_, _>>()?,
+            components: distances.iter().filter_map(first_reached).collect(),
+        })
     }
 
     pub fn connects(&self, one: RouterIndex, other: RouterIndex) -> bool {
-        self.distances[one][other] < UNREACHABLE
+        self.components[one] == self.components[other]
     }
 
-    /// The destinations of each arc that leaves `router`.
-    pub fn routes(&self, router: RouterIndex) -> Vec<Destinations> {
-        let arcs = &self.graph.arcs[router];
-        let mut served = vec![Destinations::default(); arcs.len()];
-        let mut primaries = Vec::new();
-        for target in (0..self.distances.len()).filter(|&it| it != router) {
+    pub fn tunnels(&self) -> impl Iterator<Item = &Tunnel> {
+        self.routes.iter().flatten().flat_map(|served| served.tunnels.keys())
+    }
+}
+
+struct Search<'a> {
+    network: &'a Network,
+    distances: &'a [&'a [u64]],
+    bfr_ids: &'a [u16],
+    sets: Vec<u8>,
+    has_backups: bool,
+}
+
+impl Search<'_> {
+    fn routes(&self, router: RouterIndex, arcs: &[Arc]) -> Vec<Destinations> {
+        let (mut primaries, mut targets) = (Vec::new(), Vec::new());
+        for (target, &distance) in self.distances[router].iter().enumerate() {
             let is_shortest = |&index: &usize| {
-                let arc = &arcs[index];
-                arc.metric + self.distances[arc.to][target] == self.distances[router][target]
+                arcs[index].metric + self.distances[arcs[index].to][target] == distance
             };
-            primaries.clear();
+            let first = primaries.len();
             primaries.extend((0..arcs.len()).filter(is_shortest));
-            primaries.iter().for_each(|&index| served[index].primary.push(target));
-            let Some(&first) = primaries.first() else { continue };
-            if primaries.iter().any(|&index| arcs[index].to != arcs[first].to) {
-                continue;
-            }
-            let alternate = || self.alternate(arcs, &primaries, arcs[first].to, target);
-            match self.has_backups.then(alternate).flatten() {
-                Some(index) => served[index].backup.push(target),
-                None if primaries.len() == 1 => served[first].unprotected.push(target),
-                None => {}
+            targets.extend((primaries.len() > first).then_some((target, first..primaries.len())));
+        }
+        let destinations = Vec::from_iter(targets.into_iter().map(|(node, range)| Destination {
+            node,
+            set: self.sets[node],
+            primaries: &primaries[range],
+        }));
+
+        let mut served = Vec::from_iter(arcs.iter().map(|_| Destinations::<Vec<u16>>::default()));
+        for (to, protection) in destinations.iter().zip(self.protect(router, arcs, &destinations)) {
+            let id = self.bfr_ids[to.node];
+            to.primaries.iter().for_each(|&index| served[index].primary.push(id));
+            match protection {
+                Protection::EqualCost => {}
+                Protection::Repair(Repair { first_hop, tunnel: None, .. }) => {
+                    served[first_hop].backup.push(id);
+                }
+                Protection::Repair(Repair { first_hop, tunnel: Some(tunnel), .. }) => {
+                    served[first_hop].tunnels.entry(tunnel).or_default().push(id);
+                }
+                Protection::Unprotected(reason) => {
+                    let unprotected = &mut served[to.primaries[0]].unprotected;
+                    unprotected.entry(reason).or_default().push(to.node as u16);
+                }
             }
         }
-        served
+        served.into_iter().map(Destinations::into_sets).collect()
     }
 
-    /// The best loop-free alternate for `target`. A node-protecting one, which avoids the router
-    /// `next`, is preferred, and then a downstream one, because those cannot loop when `next`
-    /// fails.
-    fn alternate(
-        &self,
-        arcs: &[Arc],
-        primaries: &[usize],
-        next: RouterIndex,
-        target: RouterIndex,
-    ) -> Option<usize> {
-        let distances = &self.distances;
-        let avoids = |from: RouterIndex, router: RouterIndex| {
-            distances[from][target] < distances[from][router] + distances[router][target]
+    fn protect(&self, router: RouterIndex, arcs: &[Arc], all: &[Destination]) -> Vec<Protection> {
+        if !self.has_backups {
+            let by_primaries = |to: &Destination| match to.primaries {
+                [_] => Protection::Unprotected(Unprotected::NoOtherPath),
+                _ => Protection::EqualCost,
+            };
+            return all.iter().map(by_primaries).collect();
+        }
+        let first_hop = |&Arc { link, to, metric, .. }: &Arc| FirstHop {
+            neighbor: to,
+            metric: metric as u32,
+            link,
+            lan: None,
         };
-        let rank = |(index, arc): (usize, &Arc)| {
-            let remaining = distances[arc.to][target];
-            let is_nearer = remaining < distances[arc.from][target];
-            (avoids(arc.to, arc.from) && primaries.binary_search(&index).is_err())
-                .then(|| (!avoids(arc.to, next), !is_nearer, arc.metric + remaining, index))
-        };
-        arcs.iter().enumerate().filter_map(rank).min().map(|(.., index)| index)
+        self.network.protect(router, &Vec::from_iter(arcs.iter().map(first_hop)), all)
+    }
+}
+
+impl Destinations<Vec<u16>> {
+    fn into_sets(self) -> Destinations {
+        fn sets<Key: Ord>(lists: BTreeMap<Key, Vec<u16>>) -> BTreeMap<Key, IdSet> {
+            lists.into_iter().map(|(key, ids)| (key, IdSet::from_iter(ids))).collect()
+        }
+        Destinations {
+            primary: IdSet::from_iter(self.primary),
+            backup: IdSet::from_iter(self.backup),
+            tunnels: sets(self.tunnels),
+            unprotected: sets(self.unprotected),
+        }
+    }
+}
+
+impl Destinations {
+    fn bytes(&self) -> usize {
+        /// A map's node, for each of its entries at worst.
+        const ENTRY: usize = 640;
+        let in_maps = self.tunnels.values().chain(self.unprotected.values());
+        let sets = in_maps.chain([&self.primary, &self.backup]);
+        size_of::<Self>()
+            + (self.tunnels.len() + self.unprotected.len()) * ENTRY
+            + sets.map(|ids| ids.ranges().count() * size_of::<[u16; 2]>()).sum::<usize>()
     }
 }

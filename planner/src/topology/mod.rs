@@ -61,6 +61,8 @@ pub struct Topology {
     pub(crate) settings: Option<Settings>,
     pub(crate) own_settings: HashMap<RouterIndex, Settings>,
     pub(crate) source: Source,
+    /// The routers that cannot take a repair tunnel out.
+    pub(crate) excluded_tunnel_ends: std::collections::BTreeSet<RouterIndex>,
     /// The size of its file, and of the graph that it names.
     pub(crate) input_bytes: usize,
     pub(crate) bsl_at: Span,
@@ -138,6 +140,7 @@ impl Topology {
             own_settings: HashMap::new(),
             source: source.clone(),
             input_bytes: source.text().len(),
+            excluded_tunnel_ends: Default::default(),
             bsl_at: None,
         };
         match format::Format::of(&source) {

@@ -25,7 +25,7 @@ const ROOT: &[&str] = &[
     "link",
     "flow",
 ];
-const ROUTER: &[&str] = &["name", "bfr-id", "lan", "position", "config"];
+const ROUTER: &[&str] = &["name", "bfr-id", "lan", "position", "tunnel-end", "config"];
 const LINK: &[&str] = &["between", "metric", "vlan", "ends"];
 /// The most comparisons that are spent on suggestions for misspelt names, in all.
 const COMPARISONS: usize = 50_000;
@@ -117,6 +117,9 @@ impl Reader<'_> {
         let (mut declared, mut owners) = (HashSet::new(), HashMap::new());
         for entry in self.fields.tables(root, "router", ROUTER) {
             let Some(index) = self.declare(entry, &mut declared) else { continue };
+            if entry.get("tunnel-end").and_then(|it| self.fields.flag(it)) == Some(false) {
+                self.topology.excluded_tunnel_ends.insert(index);
+            }
             let bfr_id = entry.get("bfr-id").and_then(|it| self.bfr_id(it, index, &mut owners));
             let position = entry.get("position").and_then(|it| self.position(it));
             if let Some(value) = entry.get("lan") {

@@ -1,10 +1,11 @@
 //! Decides whether the configurations claim to protect against a failure.
 //!
-//! A link counts as protected if the router before it has another path, a backup or an FRR row for
-//! the packet. A router counts as protected only by a downstream FRR row, because a BIER backup
-//! does not say whether it avoids more than the link.
+//! A link counts as protected if the router before it has another path, a backup, a repair or an
+//! FRR row for the packet. A router counts as protected only by a downstream FRR row, because a BIER
+//! backup does not say whether it avoids more than the link.
 
-use bierd_config::{Config, Hop, TePosition};
+use bier::BfrNbr;
+use bierd_config::{Hop, TePosition};
 
 use super::judge::{Deliveries, Finding};
 use super::probes::Probe;
@@ -45,10 +46,7 @@ impl Case<'_> {
             Some(position) => self.onward(domain, index, receiver).is_some_and(|onward| {
                 position.frr.iter().any(|row| row.downstream == Some(onward.position))
             }),
-            None => {
-                let config = domain.nodes[self.before.router()].config();
-                is_link && self.has_other_route(config, hop, receiver)
-            }
+            None => is_link && self.has_other_route(domain, hop, receiver),
         }
     }
 
@@ -58,13 +56,17 @@ impl Case<'_> {
         positions.any(|position| position.frr.len() > 1)
     }
 
-    fn has_other_route(&self, config: &Config, hop: Hop, receiver: RouterIndex) -> bool {
+    fn has_other_route(&self, domain: &Domain, hop: Hop, receiver: RouterIndex) -> bool {
         let Some(&Some((table, bit))) = self.probe.receivers.get(&receiver) else { return false };
-        let routes = config.sub_domain(table.sub_domain).into_iter().flat_map(|it| &it.routes);
-        let mut routes = routes.filter(|it| (it.bsl, it.si) == (table.bsl, table.si));
-        config.neighbors[hop.neighbor].links.len() > 1
-            || routes
-                .any(|it| it.backup_bits.contains(bit) || (it.hop != hop && it.bits.contains(bit)))
+        let node = &domain.nodes[self.before.router()];
+        let (neighbor, Hop { encapsulation, bift_id, .. }) =
+            (&node.config().neighbors[hop.neighbor], hop);
+        let taken = BfrNbr { address: neighbor.address, encapsulation, bift_id };
+        let mut routes = node.tables().routes(table).iter();
+        neighbor.links.len() > 1
+            || routes.any(|it| {
+                it.backup_bits.contains(bit) || (it.nbr != taken && it.bits.contains(bit))
+            })
     }
 
     /// The position by which the visit `index` serves `receiver`.

@@ -5,10 +5,12 @@
 //! changes.
 
 mod claims;
+mod coverage;
 mod head_ends;
 mod joins;
 mod judge;
 mod probes;
+mod repairs;
 mod tables;
 
 use std::collections::btree_map::Entry;
@@ -16,6 +18,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::fmt;
 
 use self::claims::Case;
+pub use self::coverage::{Coverage, Share};
 use self::judge::{Deliveries, Finding};
 use self::probes::{Probe, Purpose};
 use crate::domain::Trace;

@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use bier::{Kind, TableKey};
-use bierd_config::{Config, Hop, IdSet};
+use bierd_config::{Config, Encapsulation, Hop, IdSet};
 
 use super::{Fault, FaultKind, Verdict, keep_text};
 use crate::domain::te_key;
@@ -31,6 +31,7 @@ pub fn review(domain: &Domain, verdict: &mut Verdict) -> Result<BfrIdOwners, Exc
     let members = members(domain, verdict);
     for router in 0..domain.nodes.len() {
         review_hops(domain, router, verdict)?;
+        super::repairs::review(domain, router, &members, verdict)?;
         review_reach(domain, router, &members, verdict)?;
     }
     Ok(members)
@@ -73,23 +74,19 @@ fn hops(config: &Config) -> BTreeSet<(Hop, TableKey)> {
 }
 
 /// The table that a copy selects at the router that gets it.
-fn table_of(config: &Config, hop: Hop) -> Option<TableKey> {
+fn table_of(config: &Config, (encapsulation, bift_id): (Encapsulation, u32)) -> Option<TableKey> {
     let mut bier = config.sub_domains.iter().flat_map(|sub_domain| {
-        let ours = sub_domain.in_bift_ids.iter().filter(|it| it.encapsulation == hop.encapsulation);
+        let ours = sub_domain.in_bift_ids.iter().filter(|it| it.encapsulation == encapsulation);
         ours.filter_map(|ids| {
-            let si = hop
-                .bift_id
-                .checked_sub(ids.base)?
-                .try_into()
-                .ok()
-                .filter(|&si| si <= ids.max_si)?;
+            let si =
+                bift_id.checked_sub(ids.base)?.try_into().ok().filter(|&si| si <= ids.max_si)?;
             Some(TableKey { kind: Kind::Bier, sub_domain: sub_domain.id, bsl: ids.bsl, si })
         })
     });
     let te = config
         .te_tables
         .iter()
-        .find(|it| (it.encapsulation, it.bift_id) == (hop.encapsulation, hop.bift_id));
+        .find(|it| (it.encapsulation, it.bift_id) == (encapsulation, bift_id));
     bier.next().or(te.map(te_key))
 }
 
@@ -101,26 +98,13 @@ fn review_hops(
     let (name, config) = (domain.name(router), domain.nodes[router].config());
     let mut unknown_neighbors = BTreeSet::new();
     for (hop, ours) in hops(config) {
-        let neighbor = &config.neighbors[hop.neighbor];
-        let Some(peer) =
-            neighbor.links.iter().find_map(|&it| domain.router_behind(router, hop.neighbor, it))
-        else {
-            unknown_neighbors.insert(neighbor.address);
+        let Some(peer) = domain.peer_of(router, hop.neighbor) else {
+            unknown_neighbors.insert(config.neighbors[hop.neighbor].address);
             continue;
         };
-        let theirs = domain.nodes[peer].config();
-        domain.budget.spend(20 + 4 * theirs.sub_domains.len() + theirs.te_tables.len())?;
-        let theirs = table_of(theirs, hop);
-        if theirs != Some(ours) {
-            let meaning = theirs
-                .map_or("has no such table".into(), |it| format!("takes it for {}", describe(it)));
-            let text = format!(
-                "{name} sends {} to {} as {} {}, which {meaning}",
-                describe(ours),
-                domain.name(peer),
-                hop.encapsulation,
-                hop.bift_id
-            );
+        if let Some(text) =
+            mismatch(domain, [router, peer], (hop.encapsulation, hop.bift_id), ours)?
+        {
             keep_text(domain, &text)?;
             verdict.faults.push(Fault { kind: FaultKind::MismatchedBiftId, failure: None, text });
         }
@@ -128,6 +112,24 @@ fn review_hops(
     let unknown = |address| format!("no file has the address {address}, a neighbor of {name}");
     verdict.warnings.extend(unknown_neighbors.into_iter().map(unknown));
     Ok(())
+}
+
+/// What is wrong, if `to` does not take the BIFT-id in `sent` for the table that `from` means.
+pub fn mismatch(
+    domain: &Domain,
+    [from, to]: [RouterIndex; 2],
+    sent @ (encapsulation, bift_id): (Encapsulation, u32),
+    ours: TableKey,
+) -> Result<Option<String>, Exceeded> {
+    let theirs = domain.nodes[to].config();
+    domain.budget.spend(20 + 4 * theirs.sub_domains.len() + theirs.te_tables.len())?;
+    let theirs = table_of(theirs, sent);
+    Ok((theirs != Some(ours)).then(|| {
+        let meaning = theirs
+            .map_or("has no such table".into(), |it| format!("takes it for {}", describe(it)));
+        let (from, ours, to) = (domain.name(from), describe(ours), domain.name(to));
+        format!("{from} sends {ours} to {to} as {encapsulation} {bift_id}, which {meaning}")
+    }))
 }
 
 fn describe(key: TableKey) -> String {

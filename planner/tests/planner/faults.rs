@@ -117,7 +117,8 @@ fn a_tree_that_meets_itself_duplicates() {
 
 #[test]
 fn a_backup_that_is_not_loop_free() {
-    let mut plan = plan(&network(6, (0..6).map(|it| (it, (it + 1) % 6, 1))));
+    let ring = network(6, (0..6).map(|it| (it, (it + 1) % 6, 1)));
+    let mut plan = plan(&ring.replace("[[router]]", "[[router]]\ntunnel-end = false"));
     assert!(verify(&plan).faults.is_empty(), "an admitted gap is no fault");
     edit(&mut plan, "r0", "bfr-ids = \"4-6\"", "bfr-ids = \"4-6\"\nbackup-bfr-ids = \"2\"");
     assert_finds(&plan, Loop, LinkDown, "r0");

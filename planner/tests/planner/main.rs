@@ -13,6 +13,7 @@ mod mistakes;
 mod names;
 mod pictures;
 mod random;
+mod repairs;
 mod savings;
 mod sites;
 mod zoo;

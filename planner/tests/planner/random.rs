@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use bierd_config::{Bsl, Config};
+use bierd_config::{Bsl, Config, IdSet, Source};
 use bierd_planner::{Domain, Failure, Plan};
 use fastrand::Rng;
 
@@ -68,6 +68,9 @@ fn check_routes(plan: &Plan, links: &Links) {
     let far = distances(plan.files.len(), links);
     for (router, config) in configs(plan).iter().enumerate() {
         let own = links.iter().filter(|(a, b, _)| [a, b].contains(&&router));
+        let loaded = bierd_config::parse(&Source::new("", &plan.files[router].text)).unwrap();
+        let tunnelled = loaded.control().repairs.iter().map(|it| it.bits.bfr_ids(it.bsl, it.si));
+        let tunnelled: IdSet = tunnelled.flat_map(|ids| Vec::from_iter(ids.ranges())).collect();
         let arcs: Vec<_> = own.map(|&(a, b, metric)| (a + b - router, metric)).collect();
         for (target, file) in plan.files.iter().enumerate().filter(|(it, _)| *it != router) {
             let (direct, all) = (far[router][target], 0..arcs.len());
@@ -77,7 +80,13 @@ fn check_routes(plan: &Plan, links: &Links) {
             let [primaries, backups] = servers(config, file.bfr_id);
             assert_eq!(primaries, shortest.collect());
             assert!(backups.iter().all(is_loop_free) && backups.is_disjoint(&primaries));
-            assert!(primaries.len() + backups.len() > 1 || all.filter(is_loop_free).count() == 1);
+            let is_tunnelled = tunnelled.contains(file.bfr_id);
+            assert!(!is_tunnelled || backups.is_empty());
+            assert!(
+                is_tunnelled
+                    || primaries.len() + backups.len() > 1
+                    || all.filter(is_loop_free).count() == 1
+            );
         }
     }
 }

@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use anyhow::{Result, bail};
-use bierd_planner::{Domain, Fault, Gap, count, printable, some_of};
+use bierd_planner::{Coverage, Domain, Fault, Gap, count, printable, some_of};
 
 use super::output;
 use super::plan::{LINES_SHOWN, Limit, explain, list, progress};
@@ -47,6 +47,12 @@ pub fn run(args: &Args) -> Result<()> {
         count(verdict.flows, "flow"),
         count(verdict.frames, "frame"),
     ))?;
+    if let Some(Coverage { links, routers, .. }) = verdict.coverage(&domain) {
+        let shares = [("links", links), ("routers", routers)];
+        for (what, share) in shares.into_iter().filter(|(_, share)| share.total > 0) {
+            output::print(format_args!("Protected {what}: {share} of those with a way around"))?;
+        }
+    }
     let gap = |gap: &Gap| format!("{}: {}", domain.describe(gap.failure), gap.text);
     let fault = |fault: &Fault| match fault.failure {
         Some(failure) => {
