@@ -130,7 +130,6 @@ impl Resolver<'_> {
         self.review_receivers();
         self.review_joins();
         self.review_mtus();
-        self.review_tunnel_mtus();
         self.review_adjacencies();
         self.review_protection();
         if self.review.is_exhausted() {

@@ -66,11 +66,15 @@ impl Resolver<'_> {
                 .warning(&entry["interface"], format!("packets of the MTU of `{edge_name}`, {}, do not fit through `{core_name}` with their BIER header", edge.mtu))
                 .help(format!("give `{core_name}` an `mtu` of {core_mtu}, or `{edge_name}` one of {}", max_payload.saturating_sub(label)));
         }
+        // A link that is too small for plain copies would be named twice.
+        if warned.is_empty() {
+            self.review_tunnel_mtus();
+        }
     }
 
     /// A router cannot know what enters the domain elsewhere. It expects what its own edge
     /// interfaces take, or else Ethernet's 1500 bytes.
-    pub(super) fn review_tunnel_mtus(&mut self) {
+    fn review_tunnel_mtus(&mut self) {
         let config = &self.config;
         let edges = config.interfaces.iter().filter(|it| it.role == Role::Edge);
         let payload = edges.map(|it| usize::from(it.mtu)).max().unwrap_or(1500);

@@ -84,7 +84,7 @@ fn what_keeps_routers_apart_is_named() {
         ("hostname = \"r2\"", key, "`authentication` differs"),
         ("hostname = \"r2\"", "level-type = 'level-1'", "levels differ"),
         ("hostname = \"r2\"", "system-id = '0100.0000.0001'", "r0 has its system id"),
-        ("mtu = 1600", "mtu = 9000", "`mtu` differs"),
+        ("mtu = 1700", "mtu = 9000", "`mtu` differs"),
         ("bfr-id = 3", "bfr-id = 3\nmt-id = 3", "share no topology"),
         ("point-to-point", "broadcast", "`interface-type` differs"),
         ("address = [\"10.128", "# ", "has no subnet"),
