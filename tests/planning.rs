@@ -81,6 +81,28 @@ fn replayed_router_by_router_each_receiver_gets_one_copy_round_a_failed_link() {
 }
 
 #[test]
+fn a_cut_ring_is_repaired_by_tunnels_which_a_trace_explains() {
+    let (scratch, names) = (Scratch::new(), ["a", "b", "c", "d", "e"]);
+    let entries = names.iter().zip(names.iter().cycle().skip(1)).map(|(name, next)| {
+        format!("[[router]]\nname = '{name}'\n[[link]]\nbetween = ['{name}', '{next}']\n")
+    });
+    let flow = "[[flow]]\ngroup = '232.1.1.1'\nfrom = 'a'\nto = ['b', 'c']\n";
+    let topology = scratch.write("ring.toml", String::from_iter(entries) + flow);
+    bierd(["plan", &topology, "--out", &scratch.path("plan")]).succeeds();
+    bierd(["verify", &scratch.path("plan")]).succeeds().prints("Protected links: 5 of 5 (100%)");
+    let delivered = replay_domain(&scratch, "a", "232.1.1.1", ["a", "b"]);
+    assert_eq!(delivered, [("b".into(), 1), ("c".into(), 1)]);
+
+    let packet = frames::udp("192.0.2.9", "232.1.1.1", 5004, b"traced");
+    let frame = frames::multicast(frames::mac("02:00:00:00:00:09"), &packet);
+    let input = format!("--in=lan={}", scratch.write("in.pcap", pcap::encode(&[frame])));
+    let (config, out) = (scratch.path("plan/a.toml"), scratch.path("out"));
+    bierd(["replay", &config, &input, "--out", &out, "--down=to-b", "--trace"])
+        .succeeds()
+        .prints("a tunnel to BFR-id 4, then to 2 carries bits 2 as 1000");
+}
+
+#[test]
 fn a_mistake_in_the_topology_is_shown_and_nothing_is_written() {
     let scratch = Scratch::new();
     let topology = scratch.write("net.toml", "[[router]]\nnmae = \"ams\"\n");
