@@ -44,14 +44,22 @@ pub struct Bier {
 }
 
 impl Bier {
+    /// A frame to the router's MAC address, in which the router `bfir_id` sends an IPv4 packet.
+    pub fn frame(&self, router: Mac, bfir_id: u16, packet: &[u8]) -> Vec<u8> {
+        let len = ethernet::HEADER + self.headers(bfir_id, 0).1.len() + packet.len();
+        let (ethertype, headers) = self.headers(bfir_id, len);
+        [&link_layer(router, ethertype)[..], &headers, packet].concat()
+    }
+
     /// The EtherType, and all headers between it and the payload, for a frame of `frame_len` bytes.
-    fn headers(&self, frame_len: usize) -> (u16, Vec<u8>) {
+    fn headers(&self, bfir_id: u16, frame_len: usize) -> (u16, Vec<u8>) {
         let mut bier = vec![0; Header::LEN + self.bsl.bytes()];
         let header = Header::default()
             .with_bift_id(self.bift_id)
             .with_ttl(TTL)
             .with_bsl_code(self.bsl.code());
-        let header = header.with_entropy(self.entropy).with_proto(proto::IPV4).with_bfir_id(1);
+        let header =
+            header.with_entropy(self.entropy).with_proto(proto::IPV4).with_bfir_id(bfir_id);
         header
             .converted(
                 HeaderFormat::PLAIN,
@@ -100,20 +108,12 @@ impl Datagram {
     /// router's MAC address, and without to the group's.
     pub fn frame(self, router: Mac, bier: Option<&Bier>, len: usize) -> Vec<u8> {
         let (ethertype, headers) =
-            bier.map_or((ethernet::IPV4, Vec::new()), |bier| bier.headers(len));
+            bier.map_or((ethernet::IPV4, Vec::new()), |bier| bier.headers(1, len));
         let packet = self.packet(len.saturating_sub(ethernet::HEADER + headers.len()));
         let group_mac = ip::Ip::read(ip::Family::V4, &packet)
             .filter(|_| bier.is_none())
             .map(|ip| ip.group_mac());
-        let mut link_layer = [0; ethernet::HEADER];
-        ethernet::write_header(
-            &mut link_layer,
-            group_mac.unwrap_or(router),
-            SENDER_MAC,
-            None,
-            ethertype,
-        );
-        [&link_layer[..], &headers, &packet].concat()
+        [&link_layer(group_mac.unwrap_or(router), ethertype)[..], &headers, &packet].concat()
     }
 
     fn packet(self, len: usize) -> Vec<u8> {
@@ -128,4 +128,10 @@ impl Datagram {
         checksum::seal_ipv4(&mut packet[..ip::IPV4_HEADER]);
         packet
     }
+}
+
+fn link_layer(destination: Mac, ethertype: u16) -> [u8; ethernet::HEADER] {
+    let mut header = [0; ethernet::HEADER];
+    ethernet::write_header(&mut header, destination, SENDER_MAC, None, ethertype);
+    header
 }

@@ -9,7 +9,7 @@ use serde::Serialize;
 
 use super::output;
 use bierd_machine::cpus;
-use bierd_tools::bench::{self, Bench, IsisReport, Latency, Sample, Scenario};
+use bierd_tools::bench::{self, Bench, IsisReport, JoinReport, Latency, Sample, Scenario};
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -46,6 +46,17 @@ pub struct Args {
         conflicts_with_all = ["only", "export", "rounds", "changes"]
     )]
     isis: Vec<u16>,
+    /// Measure an ingress with so many flows, each joined by 10 of 1,000 routers, and then 10,000
+    /// joins and leaves a second for --milliseconds [default: 100000]
+    #[arg(
+        long,
+        value_name = "FLOWS",
+        num_args = 0..=1,
+        default_missing_value = "100000",
+        value_parser = clap::value_parser!(u32).range(1000..=200_000),
+        conflicts_with_all = ["only", "export", "rounds", "changes", "isis"]
+    )]
+    joins: Option<u32>,
 }
 
 #[derive(Serialize)]
@@ -67,6 +78,9 @@ pub fn run(args: &Args) -> Result<()> {
     }
     if !args.isis.is_empty() {
         return run_isis(args);
+    }
+    if let Some(flows) = args.joins {
+        return run_joins(args, flows);
     }
     let scenarios = select(&args.only)?;
     if let Some(folder) = &args.export {
@@ -147,18 +161,37 @@ fn run_changes(args: &Args) -> Result<()> {
                 report.changes_per_second, report.mean_batch
             ),
         ),
-        (
-            "traffic",
-            format!(
-                "{:.2} Mpps in, {} copies lost",
-                report.packets_per_second / 1e6,
-                report.lost_copies
-            ),
-        ),
+        ("traffic", traffic(report.packets_per_second, report.lost_copies)),
         ("memory", format!("{halfway:.1} MB halfway, {at_end:.1} MB at the end")),
     ];
+    print_report(args, &report, rows)
+}
+
+fn run_joins(args: &Args, flows: u32) -> Result<()> {
+    let report = start(args)?.measure_joins(flows, Duration::from_millis(args.milliseconds))?;
+    let JoinReport { flows, joins, routers, changes_per_second, lost_changes, .. } = report;
+    let [when_full, at_end] = report.resident_bytes.map(|bytes| bytes as f64 / 1e6);
+    let rows = [
+        ("in place", format!("{flows} flows, {joins} joins from {routers} routers")),
+        ("filled in", format!("{:.1} s", report.seconds_to_fill)),
+        ("sustained", format!("{changes_per_second:.0} joins and leaves/s, {lost_changes} lost")),
+        ("traffic", traffic(report.packets_per_second, report.lost_copies)),
+        ("memory", format!("{when_full:.1} MB when filled, {at_end:.1} MB at the end")),
+    ];
+    print_report(args, &report, rows)
+}
+
+fn traffic(packets_per_second: f64, lost_copies: i64) -> String {
+    format!("{:.2} Mpps in, {lost_copies} copies lost", packets_per_second / 1e6)
+}
+
+fn print_report(
+    args: &Args,
+    report: &impl Serialize,
+    rows: impl IntoIterator<Item = (&'static str, String)>,
+) -> Result<()> {
     output::print(if args.json {
-        serde_json::to_string_pretty(&report)?
+        serde_json::to_string_pretty(report)?
     } else {
         output::table(
             ["WHAT", "RESULT"],

@@ -4,6 +4,8 @@ mod changes;
 mod configuration;
 mod frames;
 mod isis;
+mod joins;
+mod ring_port;
 mod scenario;
 
 use std::path::{Path, PathBuf};
@@ -17,6 +19,7 @@ use serde::Serialize;
 
 pub use self::changes::ChangeReport;
 pub use self::isis::IsisReport;
+pub use self::joins::JoinReport;
 pub use self::scenario::Scenario;
 use crate::capture::Writer;
 use bierd_control::Router;

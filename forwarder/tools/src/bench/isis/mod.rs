@@ -15,6 +15,7 @@ use serde::Serialize;
 
 use self::network::{DEGREE, Network};
 use self::trunk::Trunk;
+use super::ring_port::RingPort;
 use super::{Bench, Latency, resident_memory};
 
 /// The delay of every run, so that the changes need not be seconds apart.
@@ -57,9 +58,9 @@ impl Bench {
         let source = Source::new("isis.toml", network.configuration(SPF_DELAY.as_millis()));
         let Candidate { datastore, config, .. } = Candidate::parse(source)?;
         let context = &self.environment.context;
-        let (trunk, devices) = Trunk::new(context)?;
+        let (port, devices) = RingPort::new(context)?;
         let router = Router::start_on(context, devices, datastore, config, &[self.cpu])?;
-        let mut lab = Lab { router, trunk };
+        let mut lab = Lab { router, trunk: Trunk(port) };
         let mut before = lab.converge(&network, routers)?;
 
         let (mut times, mut moved, mut resident_bytes) = (Vec::new(), (0, 0), 0);
