@@ -4,6 +4,7 @@
 
 mod egress;
 mod ingress;
+mod inputs;
 mod lab;
 mod random;
 mod scale;
