@@ -98,7 +98,8 @@ fn prometheus_has_data_for_every_query_of_the_dashboard() {
     for query in targets.iter().map(|target| target["expr"].as_str().unwrap()) {
         let instance = daemon.metrics_address().to_string();
         let query = query.replace("$instance", &instance).replace("$__rate_interval", "5m");
-        assert!(has_data(&query), "{query}");
+        // On a busy machine a scrape can time out, and its series are then stale until the next.
+        wait_until(&query, || has_data(&query));
     }
 }
 

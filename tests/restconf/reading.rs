@@ -26,10 +26,11 @@ fn a_client_finds_the_root_and_the_modules() {
 
     let library = format!("{DATA}/ietf-yang-library:modules-state");
     server.get(&format!("{library}/module=ietf-bier-te,2025-01-20")).holds("bier-te-frr");
+    server.get(&format!("{library}/module=ietf-igmp-mld,2019-11-01")).holds("feature-mld");
     let modules = server.get(&library).json()["ietf-yang-library:modules-state"]["module"].take();
     let ours: Vec<_> =
         modules.as_array().unwrap().iter().filter(|it| it["schema"].is_string()).collect();
-    assert_eq!(ours.len(), 6);
+    assert_eq!(ours.len(), 8);
     for module in ours {
         let path = module["schema"].as_str().unwrap().strip_prefix(&server.origin()).unwrap();
         server.get(path).holds(&format!("module {} {{", module["name"].as_str().unwrap()));
