@@ -30,7 +30,17 @@ impl<const W: usize> Bits<W> {
 
     /// The bit positions that are set.
     pub fn positions(&self) -> IdSet {
-        self.ones().map(|bit_index| bit_index as u16 + 1).collect()
+        let mut runs = Vec::new();
+        for (word, before) in self.0.iter().rev().zip((0_u16..).step_by(64)) {
+            let mut rest = word.swap_bytes();
+            while rest != 0 {
+                let first = rest.trailing_zeros();
+                let last = first + (rest >> first).trailing_ones();
+                runs.push(before + first as u16 + 1..=before + last as u16);
+                rest &= u64::MAX.unbounded_shl(last);
+            }
+        }
+        runs.into_iter().collect()
     }
 
     /// Writes the bitstring to the front of `out`.
