@@ -1,6 +1,7 @@
 //! Draws a domain, with the path that a flow's packet takes through the real forwarders.
 
 mod layout;
+mod stress;
 mod svg;
 
 use std::collections::{BTreeMap, BTreeSet};
