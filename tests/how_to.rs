@@ -91,6 +91,11 @@ fn a_viewer_changes_channel_and_outlasts_a_head_end() {
 }
 
 #[test]
+fn a_site_is_added_as_shown() {
+    follow("site", include_str!("../docs/adding-a-site.md"));
+}
+
+#[test]
 fn two_routers_with_the_readmes_file_carry_a_channel_that_a_socket_joins() {
     if !require(&["namespaces"]) {
         return;

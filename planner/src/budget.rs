@@ -86,6 +86,35 @@ impl Budget {
         self.steps.limit
     }
 
+    /// The same with at most so many steps, unless it has no limit.
+    pub fn with_steps_up_to(mut self, steps: usize) -> Self {
+        if self.steps.limit != usize::MAX {
+            self.steps.limit = steps;
+        }
+        self
+    }
+
+    pub fn steps_left(&self) -> usize {
+        self.steps.limit.saturating_sub(self.steps.used.load(Relaxed))
+    }
+
+    /// A budget for a part of the job, whose memory is freed at its end.
+    pub fn fork(&self) -> Self {
+        let quota = |limit| Quota { used: AtomicUsize::new(0), limit };
+        let memory = self.memory.limit.saturating_sub(self.kept());
+        Self { steps: quota(self.steps_left()), memory: quota(memory) }
+    }
+
+    pub fn kept(&self) -> usize {
+        self.memory.used.load(Relaxed)
+    }
+
+    /// Forgets the memory beyond `kept`, which has been freed, and hands over the steps so far.
+    pub fn rewind(&self, kept: usize) -> usize {
+        self.memory.used.store(kept, Relaxed);
+        self.steps.used.swap(0, Relaxed)
+    }
+
     pub fn spend(&self, steps: usize) -> Result<(), Exceeded> {
         self.steps.add(steps).map_err(Exceeded::Steps)
     }

@@ -28,5 +28,7 @@ pub const INVALID_FILES: usize = 20;
 pub const STEPS: usize = 350_000_000;
 /// Steps for each further megabyte. Verifying needs more for each byte as a domain grows.
 pub const FURTHER_STEPS: usize = 2_500_000_000;
+/// Steps for finding and proving an order of reloads, whatever the input's size.
+pub const RELOAD_STEPS: usize = 1_000_000_000;
 /// Bytes of memory for each megabyte of input, and for any smaller input.
 pub const MEMORY_BYTES: usize = 400_000_000;

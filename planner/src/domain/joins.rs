@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 use bier::{Upstream, simulator};
-use bierd_config::{Channel, Config, ControlConfig, IdSet, InterfaceIndex, SourceGroup, Standby};
+use bierd_config::{Channel, Config, ControlConfig, InterfaceIndex, SourceGroup, Standby};
 use bierd_rib::{Change, JoinId, Members, Protocol, Rib};
 use ipnet::IpNet;
 
@@ -45,7 +45,7 @@ pub struct Joins {
 }
 
 /// What one router's RIB learns.
-#[derive(Default)]
+#[derive(Clone, Debug, Default)]
 pub struct Learned {
     joins: BTreeMap<(u8, SourceGroup), Vec<u16>>,
     members: BTreeMap<SourceGroup, Members>,
@@ -151,7 +151,7 @@ fn unserved_static_groups(name: &str, control: &ControlConfig) -> Option<String>
 
 impl Learned {
     /// A router that forwards by its file and by what it has learned.
-    pub fn into_router(self, config: Config, control: &ControlConfig) -> simulator::Router {
+    pub fn router(&self, config: Config, control: &ControlConfig) -> simulator::Router {
         if self.members.is_empty() && control.joined_rules.is_empty() {
             let ports = simulator::simulated_ports(&config);
             let tables = bier::Tables::with_repairs(config, &control.repairs, &ports);
@@ -162,10 +162,11 @@ impl Learned {
         control.isis = None;
         let mut rib = Rib::from(config);
         rib.set_control(&control);
-        let joins = self.joins.into_iter().map(|((sub_domain, flow), ids)| {
-            Change::Joins(JoinId { sub_domain, flow }, IdSet::from_iter(ids))
+        let joins = self.joins.iter().map(|(&(sub_domain, flow), ids)| {
+            Change::Joins(JoinId { sub_domain, flow }, ids.iter().copied().collect())
         });
-        let members = self.members.into_iter().map(|(flow, it)| Change::Members(flow, Some(it)));
+        let members =
+            self.members.iter().map(|(&flow, it)| Change::Members(flow, Some(it.clone())));
         // A router that refuses its joins delivers nothing, and the probes find that.
         let _ = rib.apply(Protocol::Overlay, joins.chain(members).collect());
         simulator::Router::with_tables(rib.tables().clone())

@@ -6,17 +6,11 @@ use std::sync::Arc;
 
 use bierd_config::{Config, ControlConfig, Encapsulation, Source};
 
-use super::{Domain, InjectPort, Node, inject, joins, learn, wiring};
+use super::{Domain, InjectPort, Node, RouterFile, inject, joins, learn, wiring};
 use crate::budget::{Budget, Effort, Exceeded};
-use crate::plan::assignments::position_in;
 use crate::plan::plan_within;
-use crate::{Error, Plan, PlannedFile, Topology, limits};
+use crate::{Error, Plan, PlannedFile, RouterIndex, Topology, limits};
 
-/// The cost of parsing each byte of a file: steps, and bytes of memory.
-const PARSING_STEPS: usize = 4;
-const PARSING_BYTES: usize = 40;
-/// The memory of a router without its tables.
-const ROUTER_BYTES: usize = 16 << 10;
 /// The bytes of tables that one step compiles.
 const BYTES_PER_STEP: usize = 3;
 
@@ -70,29 +64,14 @@ impl Domain {
     }
 
     fn within(sources: impl IntoIterator<Item = Source>, budget: Budget) -> Result<Self, Error> {
-        let (mut configs, mut labels, mut mistakes) = (Vec::new(), Vec::new(), Vec::new());
-        let mut controls = Vec::new();
-        for source in sources {
-            budget.spend(source.text().len() * PARSING_STEPS)?;
-            budget.fit(source.text().len() * PARSING_BYTES)?;
-            match bierd_config::parse(&source) {
-                Ok(loaded) => {
-                    charge(ROUTER_BYTES + loaded.config.table_bytes(), &budget)?;
-                    charge(loaded.control().repair_bytes(&loaded.config), &budget)?;
-                    controls.push(Arc::clone(loaded.control()));
-                    configs.push(loaded.config);
-                }
-                Err(report) => mistakes.push(report),
-            }
-            if mistakes.len() == limits::INVALID_FILES {
-                break;
-            }
-            let name = source.path().file_stem().unwrap_or_default().to_string_lossy();
-            labels.push((name.into_owned(), position_in(source.text())));
-        }
-        if !mistakes.is_empty() {
-            return Err(Error::Invalid(mistakes));
-        }
+        let files = RouterFile::parse_all(sources, &budget)?;
+        Ok(Self::build(files, budget)?)
+    }
+
+    /// The caller charges for the files' own tables.
+    pub(crate) fn build(files: Vec<RouterFile>, budget: Budget) -> Result<Self, Exceeded> {
+        let parts = files.into_iter().map(|it| (it.config, it.control, (it.name, it.position)));
+        let (mut configs, controls, labels): (Vec<_>, Vec<_>, Vec<_>) = parts.collect();
         let names: Vec<_> = labels.iter().map(|(name, _)| name.as_str()).collect();
         let instances: Vec<_> = controls.iter().map(|it| it.isis.clone()).collect();
         let (joins, learned) = joins::join_all(&configs, &controls, &names, &budget)?;
@@ -114,21 +93,56 @@ impl Domain {
                 inject,
                 attachments,
                 entries,
-                forwarder: joins::Learned::into_router(learned, config, Arc::as_ref(&control)),
+                cables: Vec::new(),
+                forwarder: joins::Learned::router(&learned, config, Arc::as_ref(&control)),
+                learned,
+                degraded: None,
                 control,
             })
         };
         let nodes = configs.into_iter().zip(attachments).zip(labels);
         let nodes = nodes.zip(controls.into_iter().zip(learned)).map(node);
+        let mut nodes: Vec<_> = nodes.collect::<Result<_, Exceeded>>()?;
+        for (number, cable) in cables.iter().enumerate() {
+            cable.routers().for_each(|router| nodes[router].cables.push(number));
+        }
         Ok(Self {
-            nodes: nodes.collect::<Result<_, Exceeded>>()?,
+            nodes,
             cables,
             owners,
+            blocks_in_use: taken,
             warnings,
             joins,
             budget,
             exceeded: None,
         })
+    }
+
+    /// Gives a router that was built `from` one file the tables of another with the same network.
+    pub(crate) fn replace_tables(
+        &mut self,
+        router: RouterIndex,
+        from: &RouterFile,
+        to: &RouterFile,
+    ) -> Result<(), Exceeded> {
+        self.budget.spend(compiling_steps(to.bytes))?;
+        let node = &mut self.nodes[router];
+        let mut config = node.config().clone();
+        (config.te_tables, config.egress) = (to.config.te_tables.clone(), to.config.egress.clone());
+        config.dataplane.clone_from(&to.config.dataplane);
+        // With IS-IS these two are always equal, and what it has learned must stay.
+        if (&from.config.sub_domains, &from.control) != (&to.config.sub_domains, &to.control) {
+            self.blocks_in_use.extend(inject::blocks_in_use(std::slice::from_ref(&to.config)));
+            config.ports.truncate(to.config.ports.len());
+            config.interfaces.truncate(to.config.interfaces.len());
+            config.sub_domains.clone_from(&to.config.sub_domains);
+            node.inject = InjectPort::add_to(&mut config, &self.blocks_in_use);
+            node.control = Arc::clone(&to.control);
+        }
+        node.degraded = None;
+        node.entries = entries(&config, &node.control);
+        node.forwarder = node.learned.router(config, &node.control);
+        Ok(())
     }
 }
 
@@ -162,7 +176,11 @@ fn is_topology(source: &Source) -> bool {
 
 /// Charges the budget for compiling tables, so that a refusal comes before any work.
 pub(super) fn charge(bytes: usize, budget: &Budget) -> Result<(), Exceeded> {
-    budget.keep(bytes).and(budget.spend(bytes / BYTES_PER_STEP))
+    budget.keep(bytes).and(budget.spend(compiling_steps(bytes)))
+}
+
+pub fn compiling_steps(table_bytes: usize) -> usize {
+    table_bytes / BYTES_PER_STEP
 }
 
 fn entries(config: &Config, control: &ControlConfig) -> usize {

@@ -2,6 +2,7 @@
 
 mod adjacencies;
 mod channels;
+mod file;
 mod inject;
 mod joins;
 mod learn;
@@ -10,20 +11,25 @@ mod rules;
 mod trace;
 mod wiring;
 
-use std::collections::{BTreeSet, HashMap};
+use std::collections::{BTreeSet, HashMap, HashSet};
 use std::net::IpAddr;
 use std::sync::Arc;
 
-use bier::{Kind, LinkStates, OperState, TableKey, simulator};
+use bier::{Adjacencies, Counters, Kind, LinkStates, OperState, TableKey, simulator};
 use bierd_config::{Config, ControlConfig, LinkIndex, TeTable};
 
+pub(crate) use self::file::RouterFile;
 pub(crate) use self::inject::InjectPort;
 pub(crate) use self::joins::JoinedFlow;
+pub(crate) use self::load::compiling_steps;
 pub(crate) use self::rules::{ByGroup, Datagram};
 pub(crate) use self::trace::{Arrival, Trace, Visit};
-pub(crate) use self::wiring::{Attachment, Cable};
+pub(crate) use self::wiring::{Attachment, Cable, Endpoint};
 use crate::budget::{Budget, Exceeded};
 use crate::{Error, RouterIndex, Topology};
+
+/// The cost in steps, for each of a router's entries, of applying a failure.
+const LINK_STATE_STEPS: usize = 15;
 
 /// The routers of a directory, joined where their addresses say that they are.
 #[derive(Debug)]
@@ -32,6 +38,8 @@ pub struct Domain {
     pub(crate) cables: Vec<Cable>,
     /// The owner of each address, to find neighbours that are reached through others.
     owners: HashMap<IpAddr, RouterIndex>,
+    /// The blocks of BIFT-ids that probes must keep clear of.
+    blocks_in_use: HashSet<u32>,
     /// Why IS-IS would not join routers that share a subnet.
     pub(crate) warnings: Vec<String>,
     /// The joins of hosts that want every channel.
@@ -52,7 +60,20 @@ pub(crate) struct Node {
     /// The number of the router's routes, links and bit positions, which bounds any search through
     /// them.
     pub entries: usize,
+    /// The cables that end here, whether or not the router has a link over them.
+    cables: Vec<usize>,
+    learned: joins::Learned,
     forwarder: simulator::Router,
+    /// Its state in the latest failure beside it. The next probe often meets the same one.
+    degraded: Option<Degraded>,
+}
+
+/// A router's adjacencies while some of its links are down.
+#[derive(Debug)]
+struct Degraded {
+    down: Vec<LinkIndex>,
+    adjacencies: Adjacencies,
+    counters: Counters,
 }
 
 /// A failure to simulate.
@@ -80,6 +101,14 @@ impl Node {
 
     pub fn tables(&self) -> &bier::Tables {
         self.forwarder.snapshot().0
+    }
+
+    fn receive(&self, arrival: &Arrival, is_degraded: bool) -> simulator::Outcome {
+        let Arrival { port, frame, .. } = arrival;
+        match self.degraded.as_ref().filter(|_| is_degraded) {
+            Some(it) => simulator::run(self.tables(), &it.adjacencies, &it.counters, *port, frame),
+            None => self.forwarder.receive(*port, frame),
+        }
     }
 
     pub fn te_table(&self, key: TableKey) -> Option<&TeTable> {
@@ -159,13 +188,9 @@ impl Domain {
         Ok(match failure {
             Failure::Link(cable) => self.cables[cable].routers().collect(),
             Failure::Router(router) => {
-                self.budget
-                    .spend(self.cables.len() / 4 + 8 * self.nodes[router].attachments.len())?;
-                self.cables
-                    .iter()
-                    .filter(|it| it.touches(router))
-                    .flat_map(Cable::routers)
-                    .collect()
+                let cables = &self.nodes[router].cables;
+                self.budget.spend(8 * cables.len())?;
+                cables.iter().flat_map(|&cable| self.cables[cable].routers()).collect()
             }
         })
     }
@@ -176,15 +201,21 @@ impl Domain {
         links.iter().find_map(|&link| self.router_behind(router, neighbor, link))
     }
 
-    fn set_link_states(&mut self, router: RouterIndex, failure: Option<Failure>) {
+    /// Gives a router that is beside a failure the state for it.
+    fn degrade(&mut self, router: RouterIndex, failure: Failure) -> Result<(), Exceeded> {
         let node = &self.nodes[router];
-        let mut states = LinkStates::all_up(node.config());
-        for (link, state) in states.links.iter_mut().enumerate() {
-            if failure.is_some_and(|failure| self.takes_down(failure, router, link)) {
-                state.standing = OperState::Down;
-            }
+        let links = 0..node.attachments.len();
+        let down: Vec<_> = links.filter(|&link| self.takes_down(failure, router, link)).collect();
+        self.budget.spend(node.attachments.len())?;
+        if node.degraded.as_ref().is_none_or(|it| it.down != down) {
+            self.budget.spend(node.entries * LINK_STATE_STEPS)?;
+            let (tables, mut states) = (node.tables(), LinkStates::all_up(node.config()));
+            down.iter().for_each(|&link| states.links[link].standing = OperState::Down);
+            let (adjacencies, counters) =
+                (Adjacencies::resolve(tables, &states), tables.new_counters());
+            self.nodes[router].degraded = Some(Degraded { down, adjacencies, counters });
         }
-        self.nodes[router].forwarder.set_link_states(&states);
+        Ok(())
     }
 
     fn takes_down(&self, failure: Failure, router: RouterIndex, link: LinkIndex) -> bool {

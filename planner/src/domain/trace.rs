@@ -15,8 +15,8 @@ const VISITS_PER_ROUTER: usize = 300;
 /// The fixed cost in steps of forwarding a frame, and of each lookup or copy.
 const FRAME_STEPS: usize = 100;
 const COPY_STEPS: usize = 150;
-/// The cost in steps, for each of a router's entries, of applying a failure and undoing it.
-const LINK_STATE_STEPS: usize = 25;
+/// The cost in steps of each receiver of a copy whose fate is known.
+const KNOWN_STEPS: usize = 10;
 
 /// A frame that arrives at a router's port.
 #[derive(Clone, Debug)]
@@ -58,6 +58,10 @@ pub struct Visit {
     pub unknown_neighbors: Vec<NeighborIndex>,
     /// Whether the packet has been here before with the same bits. It is then followed no further.
     pub looped: bool,
+    /// The TTL of the packet in its last BIFT.
+    pub ttl: u8,
+    /// If the frame was not forwarded because its fate is known, the routers that it would reach.
+    pub onward: Vec<RouterIndex>,
 }
 
 impl Visit {
@@ -75,6 +79,8 @@ impl Visit {
             punt: None,
             unknown_neighbors,
             looped: false,
+            ttl: 0,
+            onward: Vec::new(),
         }
     }
 
@@ -86,7 +92,11 @@ impl Visit {
             .map(|(_, bits)| bits)
             .chain(self.crossing.iter().map(|it| &it.bits));
         let runs: usize = bits.map(|bits| 32 + bits.ranges().count()).sum();
-        2 * size_of::<Self>() + self.arrival.frame.len() + 4 * runs + self.drops.len()
+        2 * size_of::<Self>()
+            + self.arrival.frame.len()
+            + 4 * runs
+            + self.drops.len()
+            + size_of_val(&self.onward[..])
     }
 
     pub fn router(&self) -> RouterIndex {
@@ -135,38 +145,36 @@ impl Domain {
         start: Arrival,
         failure: Option<Failure>,
     ) -> Result<Trace, Exceeded> {
-        let mut unaware =
-            failure.map(|it| self.adjacent_routers(it)).transpose()?.unwrap_or_default();
-        let mut told = Vec::new();
-        // Applying a failure costs more than forwarding, so only routers that are visited get it.
-        let trace = self.follow(start, failure, |domain, router| {
-            if unaware.remove(&router) {
-                domain.budget.spend(domain.nodes[router].entries * LINK_STATE_STEPS)?;
-                domain.set_link_states(router, failure);
-                told.push(router);
-            }
-            Ok(())
-        });
-        told.into_iter().for_each(|router| self.set_link_states(router, None));
-        trace
+        self.trace_until(start, failure, |_, _| None)
     }
 
-    fn follow(
+    /// The same, but a copy is followed no further if `known` has its receivers. `known` gets the
+    /// visit that sent the copy, and the one that the copy would make.
+    pub(crate) fn trace_until(
         &mut self,
         start: Arrival,
         failure: Option<Failure>,
-        mut before_visit: impl FnMut(&mut Self, RouterIndex) -> Result<(), Exceeded>,
+        known: impl Fn(&Visit, &Visit) -> Option<Vec<RouterIndex>>,
     ) -> Result<Trace, Exceeded> {
+        let aware = failure.map(|it| self.adjacent_routers(it)).transpose()?.unwrap_or_default();
         let mut trace = Trace { visits: vec![Visit::new(start, None, 0)] };
         let (mut index, mut bytes) = (0, 0);
         while index < trace.visits.len() {
             self.budget.spend(trace.visits[index].depth)?;
             let has_flooded = trace.visits.len() > VISITS_PER_ROUTER * self.nodes.len();
+            let visit = &trace.visits[index];
             if has_flooded || trace.repeats(index) {
                 trace.visits[index].looped = true;
+            } else if let Some(onward) =
+                visit.parent().and_then(|it| known(&trace.visits[it], visit))
+            {
+                self.budget.spend(onward.len() * KNOWN_STEPS)?;
+                trace.visits[index].onward = onward;
             } else {
-                before_visit(self, trace.visits[index].router())?;
-                for departure in self.forward(&mut trace.visits[index])? {
+                let router = trace.visits[index].router();
+                let seen = failure.filter(|_| aware.contains(&router));
+                seen.into_iter().try_for_each(|failure| self.degrade(router, failure))?;
+                for departure in self.forward(&mut trace.visits[index], seen.is_some())? {
                     let next = self.carry(&mut trace.visits[index], index, departure);
                     let next = next.filter(|it| failure != Some(Failure::Router(it.router())));
                     bytes += next.as_ref().map_or(0, Visit::bytes);
@@ -183,14 +191,13 @@ impl Domain {
 
     /// The bits of a BIER packet that its first router sends to `hop`.
     pub(crate) fn bits_sent_by(&self, start: Arrival, hop: Hop) -> Result<IdSet, Exceeded> {
-        let departures = self.forward(&mut Visit::new(start, None, 0))?;
+        let departures = self.forward(&mut Visit::new(start, None, 0), false)?;
         Ok(departures.iter().filter(|it| it.hop == hop).flat_map(|it| it.bits.ranges()).collect())
     }
 
-    fn forward(&self, visit: &mut Visit) -> Result<Vec<Departure>, Exceeded> {
+    fn forward(&self, visit: &mut Visit, is_degraded: bool) -> Result<Vec<Departure>, Exceeded> {
         use DropReason::{MtuExceeded, NeighborDown, UnresolvedNeighbor};
-        let outcome =
-            self.nodes[visit.router()].forwarder.receive(visit.arrival.port, &visit.arrival.frame);
+        let outcome = self.nodes[visit.router()].receive(&visit.arrival, is_degraded);
         let steps = |step: &Step| match step {
             Step::Lookup { bits, .. } | Step::Copied { bits, .. } => {
                 COPY_STEPS + bits.len() + visit.arrival.frame.len() / 3
@@ -207,7 +214,10 @@ impl Domain {
             );
             match step {
                 Step::Imposed { rule } => visit.rule = Some(rule),
-                Step::Lookup { table, bits, .. } => visit.lookups.push((table, bits)),
+                Step::Lookup { table, bits, header } => {
+                    visit.ttl = header.ttl();
+                    visit.lookups.push((table, bits));
+                }
                 Step::Delivered => visit.delivered += 1,
                 Step::Decapsulated => visit.delivered = visit.delivered.saturating_sub(1),
                 Step::Dropped(reason) => visit.drops.push(reason),

@@ -1,12 +1,12 @@
 //! Assigns BIER-TE bit positions, and shares them as RFC 9262, section 5.1, describes.
 
-use std::collections::{HashMap, HashSet};
+use std::collections::{BTreeSet, HashMap, HashSet};
 
 use super::assignments::Assignments;
 use crate::paths::{Arc, Graph};
 use crate::{RouterIndex, Topology};
 
-const LEAVES: &str = "bit/leaves";
+pub const LEAVES: &str = "bit/leaves";
 
 /// The bit position of each link and each receiver. A position is known by a key that later plans
 /// recognise.
@@ -15,6 +15,9 @@ pub struct BitPositions {
     links: Vec<LinkKeys>,
     /// The key of each router's `local-decap` position.
     receivers: Vec<String>,
+    /// The routers that are leaves no more, and keep the leaves' position beside their own, because
+    /// trees that are in use name them by it.
+    former_leaves: BTreeSet<RouterIndex>,
     positions: HashMap<String, u16>,
 }
 
@@ -28,16 +31,24 @@ enum LinkKeys {
 type Ring = Vec<Arc>;
 
 impl BitPositions {
-    /// Assigns the positions. If the BSL is too short, the error is the number of positions needed.
+    /// Assigns the positions. The `unshared` routers do not get the leaves'. If the BSL is too short,
+    /// the error is the number of positions needed.
     pub fn assign(
         topology: &Topology,
         graph: &Graph,
         link_keys: &[String],
         assignments: &Assignments,
+        unshared: &HashSet<RouterIndex>,
     ) -> Result<Self, usize> {
         let links = link_keys.iter().map(|key| LinkKeys::Own(format!("bit/{key}"))).collect();
-        let receivers = receiver_keys(topology, graph, assignments);
-        let mut bits = Self { links, receivers, positions: HashMap::new() };
+        let receivers = receiver_keys(topology, graph, assignments, unshared);
+        let keeps = |router: &RouterIndex| {
+            receivers[*router] != LEAVES
+                && assignments.was_leaf(topology.name(*router))
+                && !unshared.contains(router)
+        };
+        let former_leaves = (0..receivers.len()).filter(keeps).collect();
+        let mut bits = Self { links, receivers, former_leaves, positions: HashMap::new() };
         let (room, mut needed) = (topology.bsl.bits(), bits.keys().len());
         // A packet travels the whole of a ring, so rings are used only when positions run short.
         for ring in rings(graph) {
@@ -51,7 +62,9 @@ impl BitPositions {
             }
         }
         if needed > room {
-            bits.receivers = receiver_keys(topology, graph, &Assignments::default());
+            bits.receivers =
+                receiver_keys(topology, graph, &Assignments::default(), &HashSet::new());
+            bits.former_leaves.clear();
         }
         let keys = bits.keys();
         if keys.len() > room {
@@ -69,7 +82,9 @@ impl BitPositions {
             LinkKeys::Ring { keys, .. } => keys,
         });
         let mut seen = HashSet::new();
-        self.receivers.iter().chain(links).filter(|&key| seen.insert(key)).cloned().collect()
+        let kept = self.former_leaves.first().map(|_| LEAVES);
+        let keys = self.receivers.iter().chain(links).map(String::as_str).chain(kept);
+        keys.filter(|&key| seen.insert(key)).map(String::from).collect()
     }
 
     pub fn in_use(&self) -> usize {
@@ -101,6 +116,15 @@ impl BitPositions {
         self.receivers[router] == LEAVES
     }
 
+    pub fn has_former_leaves(&self) -> bool {
+        !self.former_leaves.is_empty()
+    }
+
+    /// The leaves' position, if `router` keeps it beside its own.
+    pub fn kept_by(&self, router: RouterIndex) -> Option<u16> {
+        self.former_leaves.contains(&router).then(|| self.positions[LEAVES])
+    }
+
     pub fn is_in_ring(&self, arc: &Arc) -> bool {
         matches!(self.links[arc.link], LinkKeys::Ring { .. })
     }
@@ -117,12 +141,17 @@ impl BitPositions {
 /// The key of each router's `local-decap`. A packet reaches a leaf only to be delivered, so all
 /// leaves share a position. A leaf that sends has its own, since it would clear the shared one; so
 /// has a leaf that had its own in an earlier plan.
-fn receiver_keys(topology: &Topology, graph: &Graph, assignments: &Assignments) -> Vec<String> {
+fn receiver_keys(
+    topology: &Topology,
+    graph: &Graph,
+    assignments: &Assignments,
+    unshared: &HashSet<RouterIndex>,
+) -> Vec<String> {
     let senders: HashSet<_> = topology.flows.iter().filter(|it| it.te).map(|it| it.from).collect();
     let key = |(router, arcs): (RouterIndex, &Vec<Arc>)| {
         let own = format!("bit/router/{}", topology.name(router));
         let shares = arcs.len() <= 1 && !senders.contains(&router) && !assignments.has(&own);
-        if shares { LEAVES.to_owned() } else { own }
+        if shares && !unshared.contains(&router) { LEAVES.to_owned() } else { own }
     };
     graph.arcs.iter().enumerate().map(key).collect()
 }

@@ -66,8 +66,24 @@ impl Directory {
 
     pub(super) fn assignments(&self) -> Assignments {
         let mut assignments = Assignments::default();
-        self.ours.values().for_each(|text| assignments.read(text));
+        self.routers().for_each(|(router, text)| assignments.read(router, text));
         assignments
+    }
+
+    /// The routers' files of the earlier plan.
+    pub(crate) fn sources(&self) -> Vec<Source> {
+        let source = |(router, text)| Source::new(self.path.join(format!("{router}.toml")), text);
+        self.routers().map(source).collect()
+    }
+
+    /// The files of `plan`, as they would be here.
+    pub(crate) fn sources_of(&self, plan: &Plan) -> Vec<Source> {
+        let path = |name: &str| self.path.join(format!("{name}.toml"));
+        plan.files.iter().map(|file| Source::new(path(&file.name), marked(&file.text))).collect()
+    }
+
+    fn routers(&self) -> impl Iterator<Item = (&str, &str)> {
+        self.ours.iter().filter_map(|(name, text)| Some((name.strip_suffix(".toml")?, &**text)))
     }
 
     /// Replaces the earlier plan. Nothing changes if a file that no plan wrote is in the way, or if

@@ -23,6 +23,7 @@ use bierd_config::{Remarks, Report, brief, limits};
 use self::assignments::Assignments;
 use self::bits::BitPositions;
 pub use self::directory::{Directory, Written};
+pub(crate) use self::lans::is_link_local;
 use self::merge::Merger;
 use self::numbering::Numbering;
 pub use self::numbering::PlannedPort;
@@ -136,18 +137,32 @@ pub(crate) fn plan_within(
     Ok(Plan { files, links: planner.numbering.ports, mtu, summary, unprotected, warnings })
 }
 
-/// Assigns the bit positions. `None`: no flow asks for BIER-TE, or they do not fit the BSL.
-fn assign_bits(
-    topology: &Topology,
-    graph: &Graph,
-    numbering: &Numbering,
-    assignments: &Assignments,
+/// Plans the bit positions and the trees. `None`: no flow asks for BIER-TE, or they do not fit the BSL.
+fn plan_te<'a>(
+    topology: &'a Topology,
+    graph: &'a Graph,
+    (numbering, assignments): (&Numbering, &Assignments),
+    budget: &'a Budget,
     remarks: &mut Remarks,
-) -> Option<BitPositions> {
-    let flow = topology.flows.iter().find(|flow| flow.te)?;
-    let needed = match BitPositions::assign(topology, graph, &numbering.link_keys, assignments) {
-        Ok(bits) => return Some(bits),
-        Err(needed) => needed,
+) -> Result<Option<TePlan<'a>>, Exceeded> {
+    let Some(flow) = topology.flows.iter().find(|flow| flow.te) else { return Ok(None) };
+    let mut unshared = HashSet::new();
+    let needed = loop {
+        let te = match BitPositions::assign(
+            topology,
+            graph,
+            &numbering.link_keys,
+            assignments,
+            &unshared,
+        ) {
+            Ok(bits) => TePlan::new(topology, graph, bits, budget)?,
+            Err(needed) => break needed,
+        };
+        let clashing = te.clashing(|router| assignments.was_leaf(topology.name(router)));
+        if clashing.is_empty() {
+            return Ok(Some(te));
+        }
+        unshared.extend(clashing);
     };
     let help = match bierd_config::Bsl::ALL.iter().find(|bsl| bsl.bits() >= needed) {
         Some(bsl) => format!("`bsl = {bsl}` would fit; so would `te = false` on every flow"),
@@ -160,7 +175,7 @@ fn assign_bits(
         topology.bsl
     );
     remarks.error(topology.bsl_at.clone().or(flow.at.clone()), &message, &help);
-    None
+    Ok(None)
 }
 
 impl<'a> Planner<'a> {
@@ -176,8 +191,7 @@ impl<'a> Planner<'a> {
         budget.spend(receivers * RECEIVER_STEPS + topology.flows.len() * topology.routers.len())?;
         let numbering = Numbering::new(topology, assignments);
         let routing = Routing::new(topology, graph, &numbering.bfr_ids, budget)?;
-        let bits = assign_bits(topology, graph, &numbering, assignments, remarks);
-        let te = bits.map(|bits| TePlan::new(topology, graph, bits, budget)).transpose()?;
+        let te = plan_te(topology, graph, (&numbering, assignments), budget, remarks)?;
         let may_be_transit = topology.may_be_transit();
         let mut planner =
             Self { topology, graph, budget, numbering, may_be_transit, routing, te, mtu: 0 };

@@ -2,6 +2,7 @@
 
 use bierd_config::{Encapsulation, IdSet};
 
+use super::bits::LEAVES;
 use super::numbering::id_key;
 use super::{PlannedPort, Planner, assignments};
 use crate::RouterIndex;
@@ -112,6 +113,7 @@ impl Planner<'_> {
                 bits.receiver_key(router),
                 bits.of_receiver(router),
             ));
+            lines.extend(bits.kept_by(router).map(|it| assignments::number_line(LEAVES, it)));
             lines.extend(
                 arcs.iter()
                     .map(|arc| assignments::number_line(bits.arc_key(arc), bits.of_arc(arc))),

@@ -70,9 +70,12 @@ impl Planner<'_> {
             "\n[[{SUB_DOMAIN}.bsl.si]]  # {purpose}\nsi = {si}\nte-bift-id = {}",
             self.bift_id(si)
         );
-        put!(out, "\n{item}  # for us\nte-bp = {}\n{next_hop}", te.bits.of_receiver(router));
         let own = self.numbering.first_lan(router).address.addr();
-        put!(out, "next-hop = \"{own}\"\nfwd-type = \"local-decap\"");
+        let kept = te.bits.kept_by(router).map(|position| (position, ", from our time as a leaf"));
+        for (position, remark) in std::iter::once((te.bits.of_receiver(router), "")).chain(kept) {
+            put!(out, "\n{item}  # for us{remark}\nte-bp = {position}\n{next_hop}");
+            put!(out, "next-hop = \"{own}\"\nfwd-type = \"local-decap\"");
+        }
         for arc in &self.graph.arcs[router] {
             put!(
                 out,

@@ -20,6 +20,9 @@ pub struct Tree {
     /// The arc into each router that gets the packet.
     into: HashMap<RouterIndex, Arc>,
     pub depth: u32,
+    /// The former leaves that would take the leaves' position from a packet that is not for them, and
+    /// the leaves that a former leaf would hide, each with that one.
+    clashes: Vec<(RouterIndex, Option<RouterIndex>)>,
 }
 
 impl Tree {
@@ -68,6 +71,15 @@ impl<'a> TePlan<'a> {
         Ok(this)
     }
 
+    /// The routers that cannot have the leaves' position, given these trees. Of a leaf and the former
+    /// leaf in front of it, the leaf yields unless it `was_leaf` before.
+    pub fn clashing(&self, was_leaf: impl Fn(RouterIndex) -> bool) -> HashSet<RouterIndex> {
+        let clashes = self.trees.values().flat_map(|tree| &tree.clashes);
+        clashes
+            .map(|&(router, front)| front.filter(|_| was_leaf(router)).unwrap_or(router))
+            .collect()
+    }
+
     fn paths(&self, from: RouterIndex, usable: impl Fn(&Arc) -> bool) -> Result<Paths, Exceeded> {
         self.graph.paths_over(from, usable, |arc| self.bits.is_in_ring(arc), self.budget)
     }
@@ -81,7 +93,15 @@ impl<'a> TePlan<'a> {
                 paths.back_from(receiver).take_while(|arc| !arcs.contains(arc)).collect();
             arcs.extend(branch);
         }
-        let receivers = flow.to.iter().map(|&router| self.bits.of_receiver(router));
+        // A former leaf clears the leaves' position, so those behind it go by their own.
+        let in_front = |router| {
+            let mut senders = paths.back_from(router).take_while(|_| self.bits.has_former_leaves());
+            senders.find(|arc| self.bits.kept_by(arc.from).is_some()).map(|arc| arc.from)
+        };
+        let receivers = flow.to.iter().map(|&router| {
+            let kept = self.bits.kept_by(router).filter(|_| in_front(router).is_none());
+            kept.unwrap_or(self.bits.of_receiver(router))
+        });
         let bits: IdSet = arcs.iter().map(|arc| self.bits.of_arc(arc)).chain(receivers).collect();
         // A ring carries the packet on, past the last receiver.
         let last_arcs = (0..self.graph.arcs.len()).filter_map(|it| paths.back_from(it).next());
@@ -89,7 +109,15 @@ impl<'a> TePlan<'a> {
         let into: HashMap<_, _> = taken.map(|arc| (arc.to, arc)).collect();
         self.budget.keep(into.len() * TREE_ARC_BYTES)?;
         let depth = flow.to.iter().map(|&it| paths.hops[it]).max().unwrap_or(0);
-        Ok(Tree { bits, into, depth })
+        let is_surplus = |router: &&RouterIndex| {
+            self.bits.kept_by(**router).is_some_and(|kept| bits.contains(kept))
+                && flow.to.binary_search(router).is_err()
+        };
+        let leaves = flow.to.iter().filter(|&&router| self.bits.is_shared_by_leaves(router));
+        let hidden = leaves.filter_map(|&leaf| Some((leaf, Some(in_front(leaf)?))));
+        let clashes =
+            into.keys().filter(is_surplus).map(|&router| (router, None)).chain(hidden).collect();
+        Ok(Tree { bits, into, depth, clashes })
     }
 
     /// The backup paths of an arc. `None`: there is no path without its link.
@@ -134,8 +162,10 @@ impl<'a> TePlan<'a> {
     /// still has the other branches' positions, so it may cross only routers that are off its tree,
     /// or have cleared theirs.
     fn can_rewrite(&self, arc: &Arc, paths: &Paths, trees: &[&Tree]) -> Result<bool, Exceeded> {
-        if self.bits.is_in_ring(arc) || paths.back_from(arc.to).any(|it| self.bits.is_in_ring(&it))
-        {
+        let is_unfit = |step: Arc| {
+            self.bits.is_in_ring(&step) || step.to != arc.to && self.bits.kept_by(step.to).is_some()
+        };
+        if self.bits.is_in_ring(arc) || paths.back_from(arc.to).any(is_unfit) {
             return Ok(false);
         }
         for tree in trees {

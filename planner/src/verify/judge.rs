@@ -23,6 +23,12 @@ impl Deliveries {
             if visit.delivered > 0 && !(is_flow && visit.egress.is_empty()) {
                 *deliveries.entry(visit.router()).or_default() += visit.delivered;
             }
+            // A flow's bit may be that of a router which no rule makes a receiver.
+            for &router in
+                visit.onward.iter().filter(|it| !is_flow || probe.receivers.contains_key(it))
+            {
+                *deliveries.entry(router).or_default() += 1;
+            }
         }
         Self(deliveries)
     }

@@ -2,15 +2,19 @@
 //!
 //! Each probe is traced with everything up. Then each link and router on its path is failed, and
 //! the probe is traced again from the router before the failure, since nothing upstream of that
-//! changes.
+//! changes. A trace leaves out the copies whose delivery is already proved.
 
 mod claims;
 mod coverage;
 mod head_ends;
 mod joins;
 mod judge;
+mod mtu;
+mod paths_to;
 mod probes;
+mod proofs;
 mod repairs;
+mod service;
 mod tables;
 
 use std::collections::btree_map::Entry;
@@ -20,8 +24,12 @@ use std::fmt;
 use self::claims::Case;
 pub use self::coverage::{Coverage, Share};
 use self::judge::{Deliveries, Finding};
-use self::probes::{Probe, Purpose};
-use crate::domain::Trace;
+use self::mtu::{MtuReview, Sizes};
+use self::probes::{Probe, ProbeBuilder, Purpose, Sample};
+use self::proofs::{Avoided, Proofs};
+pub(crate) use self::service::{faults_from, served};
+use self::tables::BfrIdOwners;
+use crate::domain::{Arrival, Trace, Visit};
 use crate::words::some_of;
 use crate::{Domain, Exceeded, Failure, Progress, RouterIndex};
 
@@ -103,12 +111,18 @@ impl fmt::Display for FaultKind {
 ///
 /// For a domain with a limited effort, check [`Domain::exceeded`] afterwards.
 pub fn verify(domain: &mut Domain, progress: Progress) -> Verdict {
+    verify_by(domain, Proofs::new, progress)
+}
+
+type Prover = fn(&mut Domain, &BfrIdOwners, &[Vec<Sample>]) -> Result<Proofs, Exceeded>;
+
+fn verify_by(domain: &mut Domain, prove: Prover, progress: Progress) -> Verdict {
     let mut verdict =
         Verdict { routers: domain.nodes.len(), links: domain.cables.len(), ..Verdict::default() };
     verdict.warnings.clone_from(&domain.warnings);
     verdict.flows = domain.nodes.iter().map(|node| node.config().ingress.len()).sum();
-    let mut verifier = Verifier { verdict, found: BTreeMap::new(), losses: BTreeMap::new() };
-    domain.exceeded = verifier.probe_all(domain, progress).err();
+    let mut verifier = Verifier { verdict, ..Verifier::default() };
+    domain.exceeded = verifier.probe_all(domain, prove, progress).err();
     verifier.finish(domain)
 }
 
@@ -120,19 +134,31 @@ struct Loss {
     side_effects: BTreeSet<FaultKind>,
 }
 
+#[derive(Default)]
 struct Verifier {
     verdict: Verdict,
+    proofs: Proofs,
+    mtus: MtuReview,
     /// One cause shows in many probes, so only the first of each kind at each router is kept.
     found: BTreeMap<(Option<Failure>, FaultKind, RouterIndex), String>,
     losses: BTreeMap<Failure, Loss>,
 }
 
 impl Verifier {
-    fn probe_all(&mut self, domain: &mut Domain, progress: Progress) -> Result<(), Exceeded> {
+    fn probe_all(
+        &mut self,
+        domain: &mut Domain,
+        prove: Prover,
+        progress: Progress,
+    ) -> Result<(), Exceeded> {
         let members = tables::review(domain, &mut self.verdict)?;
+        self.mtus.links(domain, &mut self.verdict)?;
+        let samples = |router| ProbeBuilder { domain, members: &members, router }.samples();
+        let samples: Vec<_> = (0..domain.nodes.len()).map(samples).collect::<Result<_, _>>()?;
+        self.proofs = prove(domain, &members, &samples)?;
         self.probe_joins(domain, &members)?;
         let expected = probes::ExpectedReceivers::new(domain, &members)?;
-        for router in 0..domain.nodes.len() {
+        for router in samples.iter().map(Vec::as_slice).enumerate() {
             for probe in probes::from(domain, &members, &expected, router)? {
                 self.probe(domain, &probe)?;
             }
@@ -141,9 +167,30 @@ impl Verifier {
         head_ends::review(domain, &mut self.verdict)
     }
 
-    fn probe(&mut self, domain: &mut Domain, probe: &Probe) -> Result<(), Exceeded> {
-        let trace = domain.trace(probe.start.clone(), None)?;
+    fn trace(
+        &mut self,
+        domain: &mut Domain,
+        probe: &Probe,
+        start: Arrival,
+        failure: Option<Failure>,
+    ) -> Result<Trace, Exceeded> {
+        let avoided = failure.map(|failure| Avoided::new(domain, failure));
+        let known = |sender: &Visit, copy: &Visit| {
+            let hops = match probe.purpose {
+                // A router beyond any TTL is no fault, unless a flow is for it.
+                Purpose::Hop => u32::MAX,
+                // A flow is followed to its ends once, which shows where it can fail.
+                Purpose::Flow { .. } => failure.and(sender.ttl.checked_sub(2))?.into(),
+            };
+            self.proofs.receivers(sender, copy, avoided.as_ref(), hops)
+        };
+        let trace = domain.trace_until(start, failure, known)?;
         self.verdict.frames += trace.visits.len();
+        Ok(trace)
+    }
+
+    fn probe(&mut self, domain: &mut Domain, probe: &Probe) -> Result<(), Exceeded> {
+        let trace = self.trace(domain, probe, probe.start.clone(), None)?;
         if matches!(probe.purpose, Purpose::Flow { rule, .. } if trace.visits[0].rule != Some(rule))
         {
             let warning = format!("{} was not tried: its probe is not admitted", probe.name);
@@ -154,9 +201,23 @@ impl Verifier {
         let findings =
             judge::judge(domain, probe, &trace, &deliveries, probe.receivers.keys().copied())?;
         if findings.is_empty() {
-            return self.fail_each(domain, probe, &trace);
+            let sizes = trace.visits[0].rule.map(|rule| Sizes::of(domain, &trace, rule));
+            self.review_mtus(domain, probe, sizes, &trace, None)?;
+            return self.fail_each(domain, probe, &trace, sizes);
         }
         findings.into_iter().try_for_each(|finding| self.note(domain, None, probe, finding))
+    }
+
+    fn review_mtus(
+        &mut self,
+        domain: &Domain,
+        probe: &Probe,
+        sizes: Option<Sizes>,
+        trace: &Trace,
+        failure: Option<Failure>,
+    ) -> Result<(), Exceeded> {
+        let Some(sizes) = sizes else { return Ok(()) };
+        self.mtus.flow(domain, &mut self.verdict, (&probe.name, sizes), trace, failure)
     }
 
     fn fail_each(
@@ -164,6 +225,7 @@ impl Verifier {
         domain: &mut Domain,
         probe: &Probe,
         trace: &Trace,
+        sizes: Option<Sizes>,
     ) -> Result<(), Exceeded> {
         let mut children = vec![Vec::new(); trace.visits.len()];
         let mut cuts: BTreeMap<_, Vec<_>> = BTreeMap::new();
@@ -190,7 +252,8 @@ impl Verifier {
                 let prevented = prevented.into_iter().map(|it| Ok((it, served(domain, it)?)));
                 let prevented = prevented.collect::<Result<_, _>>()?;
                 let case = Case { probe, trace, failure, before: &trace.visits[parent], prevented };
-                self.fail(domain, &case, &served(domain, parent)?)?;
+                let failed = self.fail(domain, &case, &served(domain, parent)?)?;
+                self.review_mtus(domain, probe, sizes, &failed, Some(failure))?;
             }
         }
         Ok(())
@@ -202,12 +265,11 @@ impl Verifier {
         domain: &mut Domain,
         case: &Case,
         at_stake: &Deliveries,
-    ) -> Result<(), Exceeded> {
+    ) -> Result<Trace, Exceeded> {
         let (probe, failure, start) = (case.probe, case.failure, case.before.arrival.clone());
         // The point of local repair is the router before the failure.
         let plr = start.router;
-        let trace = domain.trace(start, Some(failure))?;
-        self.verdict.frames += trace.visits.len();
+        let trace = self.trace(domain, probe, start, Some(failure))?;
         let mut deliveries = Deliveries::of(probe, &trace.visits);
         deliveries.add_untraced(probe, at_stake);
         let wanted = at_stake.routers().filter(|&it| failure != Failure::Router(it));
@@ -226,7 +288,7 @@ impl Verifier {
                 self.losses.entry(failure).or_default().side_effects.insert(finding.kind);
             }
         }
-        Ok(())
+        Ok(trace)
     }
 
     fn note(

@@ -35,11 +35,27 @@ pub enum Purpose {
     Hop,
 }
 
+/// Bits and an entropy for which a router takes one of its routes.
+pub struct Sample {
+    pub table: TableKey,
+    pub bits: IdSet,
+    pub entropy: u32,
+}
+
+impl Sample {
+    pub fn arrival(&self, domain: &Domain, router: RouterIndex) -> Arrival {
+        let (inject, TableKey { sub_domain, bsl, si, .. }) =
+            (&domain.nodes[router].inject, self.table);
+        let frame = inject.bier_frame((sub_domain, bsl, si), &self.bits, self.entropy);
+        Arrival { router, port: inject.port, frame }
+    }
+}
+
 pub fn from(
     domain: &Domain,
     members: &BfrIdOwners,
     expected: &ExpectedReceivers,
-    router: RouterIndex,
+    (router, samples): (RouterIndex, &[Sample]),
 ) -> Result<Vec<Probe>, Exceeded> {
     let (builder, config) =
         (ProbeBuilder { domain, members, router }, domain.nodes[router].config());
@@ -53,11 +69,7 @@ pub fn from(
     for rule in 0..config.ingress.len() {
         builder.flow(rule, expected)?.into_iter().try_for_each(&mut add)?;
     }
-    for sub_domain in &config.sub_domains {
-        for route in &sub_domain.routes {
-            builder.route(sub_domain.id, route)?.into_iter().try_for_each(&mut add)?;
-        }
-    }
+    samples.iter().map(|sample| builder.route(sample)).try_for_each(&mut add)?;
     for table in &config.te_tables {
         let protected = table.positions.iter().filter(|it| !it.frr.is_empty());
         protected
@@ -221,35 +233,56 @@ impl ProbeBuilder<'_> {
         position.hops.iter().filter_map(peer).collect()
     }
 
-    /// Makes probes for a route, trying entropies until it has carried each of its BFR-ids.
-    fn route(&self, sub_domain: u8, route: &Route) -> Result<Vec<Probe>, Exceeded> {
+    /// Samples of every route, with as many entropies as it takes to carry each of its BFR-ids.
+    pub fn samples(&self) -> Result<Vec<Sample>, Exceeded> {
+        let mut samples = Vec::new();
+        for sub_domain in &self.config().sub_domains {
+            // Each neighbour's routes come together, so that its link need be failed only once.
+            let mut routes: Vec<_> = sub_domain.routes.iter().collect();
+            routes.sort_by_key(|route| route.hop.neighbor);
+            for route in routes {
+                self.sample(sub_domain.id, route, &mut samples)?;
+            }
+        }
+        let runs: usize = samples.iter().map(|it| it.bits.ranges().count()).sum();
+        self.domain.budget.keep(size_of_val(&samples[..]) + 4 * runs).map(|()| samples)
+    }
+
+    fn sample(
+        &self,
+        sub_domain: u8,
+        route: &Route,
+        samples: &mut Vec<Sample>,
+    ) -> Result<(), Exceeded> {
         let Route { bsl, si, .. } = *route;
-        let inject = &self.domain.nodes[self.router].inject;
-        let start = |bits: &IdSet, entropy| {
-            let frame = inject.bier_frame((sub_domain, bsl, si), bits, entropy);
-            Arrival { router: self.router, port: inject.port, frame }
-        };
+        let table = TableKey { kind: Kind::Bier, sub_domain, bsl, si };
         let ids = self.members.among(sub_domain, &route.bits.bfr_ids(bsl, si));
         let mut untried: IdSet = ids.positions(bsl).map(|(_, positions)| positions).collect();
-        let mut probes = Vec::new();
         for attempt in 0..ENTROPIES {
             if untried.is_empty() {
                 break;
             }
             // Each router's probes differ, so that together they mix the later routers' choices.
             let entropy = (self.router as u32 * ENTROPIES + attempt) & 0xf_ffff;
-            let bits = self.domain.bits_sent_by(start(&untried, entropy), route.hop)?;
+            let start =
+                Sample { table, bits: untried.clone(), entropy }.arrival(self.domain, self.router);
+            let bits = self.domain.bits_sent_by(start, route.hop)?;
             if !bits.is_empty() {
                 untried = untried.difference(&bits);
-                probes.push(Probe {
-                    name: format!("BIER from {}", self.domain.name(self.router)),
-                    purpose: Purpose::Hop,
-                    start: start(&bits, entropy),
-                    receivers: self.bier_receivers(sub_domain, bsl, &bits.bfr_ids(bsl, si)),
-                });
+                samples.push(Sample { table, bits, entropy });
             }
         }
-        Ok(probes)
+        Ok(())
+    }
+
+    pub fn route(&self, sample: &Sample) -> Probe {
+        let TableKey { sub_domain, bsl, si, .. } = sample.table;
+        Probe {
+            name: format!("BIER from {}", self.domain.name(self.router)),
+            purpose: Purpose::Hop,
+            start: sample.arrival(self.domain, self.router),
+            receivers: self.bier_receivers(sub_domain, bsl, &sample.bits.bfr_ids(bsl, si)),
+        }
     }
 
     /// Makes a probe with a one-hop tree, so that a backup is tested even where no flow needs it

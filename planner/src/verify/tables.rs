@@ -37,7 +37,7 @@ pub fn review(domain: &Domain, verdict: &mut Verdict) -> Result<BfrIdOwners, Exc
     Ok(members)
 }
 
-fn members(domain: &Domain, verdict: &mut Verdict) -> BfrIdOwners {
+pub fn members(domain: &Domain, verdict: &mut Verdict) -> BfrIdOwners {
     let mut members = BfrIdOwners::default();
     for (router, node) in domain.nodes.iter().enumerate() {
         let ids = node.config().sub_domains.iter().filter_map(|it| Some((it.id, it.bfr_id?)));

@@ -10,11 +10,14 @@ mod isis;
 mod joins;
 mod limits;
 mod mistakes;
+mod mtus;
 mod names;
 mod pictures;
 mod random;
+mod reloads;
 mod repairs;
 mod savings;
+mod scale;
 mod sites;
 mod zoo;
 

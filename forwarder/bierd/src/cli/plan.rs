@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use anyhow::{Result, anyhow};
-use bierd_planner::{Directory, Effort, Error, Plan, Topology, count, printable};
+use bierd_planner::{Action, Directory, Effort, Error, Plan, Reload, Topology, count, printable};
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 
 use super::output;
@@ -57,7 +57,46 @@ pub fn run(args: &Args) -> Result<()> {
     output::print(format_args!("\n{files} in {}, {changed} new or changed", args.out.display()))?;
     written.removed.iter().try_for_each(|it| {
         output::print(format_args!("removed {}", printable(&it.to_string_lossy())))
-    })
+    })?;
+    match directory.reloads(&plan, args.limit.effort()) {
+        Ok(reloads) => print_reloads(&reloads),
+        // The plan is written, and is good.
+        Err(error) => {
+            let error = error.to_string();
+            let cause = printable(error.lines().next().unwrap_or_default());
+            output::remark(&format!("warning: no order of reloads was worked out: {cause}"));
+            Ok(())
+        }
+    }
+}
+
+fn print_reloads(reloads: &[Reload]) -> Result<()> {
+    if reloads.is_empty() {
+        return Ok(());
+    } else if reloads.iter().all(|step| step.losses.is_empty()) {
+        output::print(
+            "\nReload in this order. Each step was verified, and no receiver loses a flow:",
+        )?;
+    } else {
+        output::print("\nNo order without loss was found. This one loses what is listed:")?;
+    }
+    for (Reload { router, action, losses, faults, .. }, number) in reloads.iter().zip(1..) {
+        let remark = match action {
+            Action::Restart => "; drain it first, because it forwards nothing meanwhile".into(),
+            _ if losses.is_empty() && *faults > 0 => {
+                format!(
+                    "; until the next step, `verify` finds {} in unused routes or in backups",
+                    count(*faults, "fault")
+                )
+            }
+            _ => String::new(),
+        };
+        output::print(format_args!("{number:>3}. {action} {}{remark}", printable(router)))?;
+        let lost: Vec<_> =
+            losses.iter().map(|it| format!("   until the next step, lost: {it}")).collect();
+        list(&lost, LINES_SHOWN, "likewise")?;
+    }
+    Ok(())
 }
 
 /// Reads a topology, and shows its warnings.
