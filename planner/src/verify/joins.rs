@@ -36,6 +36,13 @@ impl Verifier {
             }
             let probe = ProbeBuilder { domain, members, router: flow.ingress }.joined(&flow)?;
             let Some(probe) = probe else { continue };
+            if domain.trace(probe.start.clone(), None)?.visits[0].rule.is_none() {
+                let (source, at) = (flow.datagram.source, flow.ingress);
+                let text = format!("is not taken in: {source} is not local to its `joined` rule");
+                let finding = Finding { kind: FaultKind::BlackHole, at, receiver: None, text };
+                self.note(domain, None, &probe, finding)?;
+                continue;
+            }
             let selection =
                 flow.select(domain.bfr_id(flow.ingress, sub_domain).unwrap_or_default());
             self.probe(domain, &probe)?;

@@ -132,6 +132,7 @@ fn a_join_that_nobody_answers_is_a_black_hole() {
             "joined = true\nttl = 1",
             "from r1 does not reach the receivers of r3",
         ),
+        ("r1", "source = \"203.0.113.9\"\n", "", "from r1 is not taken in: 203.0.113.9 is not"),
         ("r1", "base = 1000", "base = 1500", "a join from r2 does not reach r1"),
     ];
     for (router, old, new, words) in cases {
