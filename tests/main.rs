@@ -15,6 +15,7 @@ mod drop_causes;
 mod forwarding;
 mod how_to;
 mod isis;
+mod joins;
 mod jumbo;
 mod lab;
 mod lifecycle;

@@ -115,6 +115,28 @@ pub fn multicast(from: Mac, packet: &[u8]) -> Vec<u8> {
     }
 }
 
+/// An IGMPv3 report. Each record says whether it joins or leaves, and has a group and one source.
+pub fn igmp_report(
+    from: Mac,
+    sender: &str,
+    records: impl IntoIterator<Item = (bool, Vec<u8>, Vec<u8>)>,
+) -> Vec<u8> {
+    let record = |(is_join, group, source)| {
+        [vec![if is_join { 5 } else { 6 }, 0, 0, 1], group, source].concat()
+    };
+    let records: Vec<_> = records.into_iter().map(record).collect();
+    let count = (records.len() as u16).to_be_bytes();
+    let mut report = [&hex("2200 0000 0000")[..], &count, &records.concat()].concat();
+    let sum = checksum(&report);
+    report[2..4].copy_from_slice(&sum);
+    let total = (24 + report.len() as u16).to_be_bytes();
+    let (middle, end) = (hex("0000 0000 01 02 0000"), hex("e0000016 94040000"));
+    let mut header = [&[0x46, 0xc0][..], &total, &middle, &octets(sender), &end].concat();
+    let sum = checksum(&header);
+    header[10..12].copy_from_slice(&sum);
+    multicast(from, &[header, report].concat())
+}
+
 pub fn arp_request(from: Mac, sender: &str, target: &str) -> Vec<u8> {
     let request =
         [&hex("0001 0800 06 04 0001")[..], &from, &octets(sender), &[0; 6], &octets(target)];

@@ -9,6 +9,7 @@ pub mod diamond;
 pub mod fork;
 pub mod frames;
 mod frr;
+pub mod iptv;
 pub mod isis_chain;
 mod metrics;
 mod namespace;

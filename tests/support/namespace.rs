@@ -62,13 +62,19 @@ impl Namespace {
     /// Both ends are up, with an MTU of 9216.
     #[track_caller]
     pub fn veth(&self, ours: &str, peer: &Self, theirs: &str) {
-        let far_end = format!("name {theirs} mtu 9216 netns {}", peer.name());
-        self.ip(&format!("link add name {ours} mtu 9216 up type veth peer {far_end}"));
-        peer.ip(&format!("link set dev {theirs} up"));
+        self.add_veth(ours, peer, theirs);
         for (namespace, end) in [(self, ours), (peer, theirs)] {
             let is_up = || namespace.ip(&format!("link show dev {end}")).contains("state UP");
             wait_until("a carrier", is_up);
         }
+    }
+
+    /// As `veth`, but does not wait for Linux to notice the carrier, which takes up to a second.
+    #[track_caller]
+    pub fn add_veth(&self, ours: &str, peer: &Self, theirs: &str) {
+        let far_end = format!("name {theirs} mtu 9216 netns {}", peer.name());
+        self.ip(&format!("link add name {ours} mtu 9216 up type veth peer {far_end}"));
+        peer.ip(&format!("link set dev {theirs} up"));
     }
 
     /// A new interface `name` for a daemon here, and a [`Wire`] on its far end, `name-far`.

@@ -9,9 +9,14 @@ use pcap_file::pcapng::PcapNgReader;
 
 /// A classic pcap file, with a microsecond between frames.
 pub fn encode(frames: &[impl AsRef<[u8]>]) -> Vec<u8> {
+    encode_at((0..).map(Duration::from_micros).zip(frames.iter().map(AsRef::as_ref)))
+}
+
+/// A classic pcap file of frames that each have a time stamp.
+pub fn encode_at<'a>(frames: impl Iterator<Item = (Duration, &'a [u8])>) -> Vec<u8> {
     let mut writer = PcapWriter::new(Vec::new()).unwrap();
-    for (frame, time) in frames.iter().map(AsRef::as_ref).zip(0..) {
-        let packet = PcapPacket::new(Duration::from_micros(time), frame.len() as u32, frame);
+    for (time, frame) in frames {
+        let packet = PcapPacket::new(time, frame.len() as u32, frame);
         writer.write_packet(&packet).unwrap();
     }
     writer.into_writer()

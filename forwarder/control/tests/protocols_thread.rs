@@ -6,14 +6,15 @@ use std::sync::{Arc, LazyLock, mpsc};
 use std::time::{Duration, Instant};
 
 use bier::counters::DropReason;
-use bier::{OperState, PuntReason, Tables};
+use bier::wire::Header;
+use bier::{BierPacket, OperState, PuntReason, Tables};
 use bierd_config::yang::Candidate;
-use bierd_config::{Config, Mac, Source};
-use bierd_control::{Links, Protocols, Router};
+use bierd_config::{Bsl, Config, Mac, Source};
+use bierd_control::{HostIo, Links, Protocols, Router};
 use bierd_dataplane::{
     ControlThread, Devices, Environment, Generation, PortSet, Shared, WiredPort,
 };
-use bierd_host::{BfdSessions, IpHost};
+use bierd_host::{BfdSessions, Frame, IpHost};
 use bierd_ports::Context;
 use bierd_ports::fake::{FakeNic, Model};
 
@@ -203,6 +204,36 @@ fn retries_do_not_pile_up_behind_a_port_that_sends_nothing() {
     let ring = &generation.ports[0].wiring.host_queues.injected[ControlThread::Protocols as usize];
     let dequeue = || Some(ring.dequeue(&mut dpdk::Batch::default())).filter(|&count| count > 0);
     assert_eq!(std::iter::from_fn(dequeue).sum::<usize>(), 511);
+}
+
+#[test]
+fn thousands_of_reports_and_joins_wait_for_room_and_a_hello_overtakes_them() {
+    const COUNT: usize = 5000;
+    let Stepped { mut links, .. } = Stepped::new(Stepped::config(&[]));
+    let shared = Shared::new(CONTEXT.eal, links.snapshot(), 1).unwrap();
+    let (generation, thread) = (links.generation(), ControlThread::Protocols);
+    let mut io = HostIo::new(&shared, thread);
+    let frame = |byte| Frame { interface: 0, bytes: vec![byte; 60] };
+    let (bfr_ids, header) = ([1].into_iter().collect(), Header::read(&[0; 12]).unwrap());
+    let join = || BierPacket::to_bfr_ids(0, Bsl::B64, &bfr_ids, header, &[0; 54]);
+    io.queue(generation, (0..COUNT).map(|_| frame(0)));
+    io.inject(generation, (0..COUNT).flat_map(|_| join()));
+    io.send(generation, [frame(1)].into_iter());
+
+    let port_ring = &*generation.ports[0].wiring.host_queues.injected[thread as usize];
+    let mut first_bytes = [Vec::new(), Vec::new()];
+    wait_until(|| {
+        io.send(generation, std::iter::empty());
+        for (ring, bytes) in [port_ring, &shared.injected].into_iter().zip(&mut first_bytes) {
+            let mut batch = dpdk::Batch::default();
+            while ring.dequeue(&mut batch) > 0 {
+                let packets = std::iter::from_fn(|| batch.pop());
+                bytes.extend(packets.map(|packet| packet.segments().next().unwrap()[0]));
+            }
+        }
+        first_bytes.each_ref().map(Vec::len) == [COUNT + 1, COUNT]
+    });
+    assert_eq!(first_bytes[0][0], 1);
 }
 
 #[test]

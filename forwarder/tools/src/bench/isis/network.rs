@@ -78,6 +78,7 @@ impl Network {
              underlay-protocol-type = 'IS-IS'\nbfr-prefix = '{}/32'\nbfr-id = 1\nbsl = {BSL}\n\
              encapsulation = [{{ bsl = {BSL}, max-si = {}, \
              in-bift-id.in-bift-id-base = {FIRST_LABEL} }}]\n\
+             [[overlay.channel]]\ngroup = '232.0.0.0/8'\nsub-domain-id = 0\n\
              [[interface]]\nname = 'port'\ndevice = 'net_ring0'\nmac = '{}'\n{}",
             system_id(0),
             bfr_prefix(0),
