@@ -7,7 +7,7 @@ use rustix::process::{Pid, Resource, Rlimit, Signal, getrlimit, prlimit};
 
 use crate::support::transit::{self, SILENT, VETH};
 use crate::support::{BIERD, Daemon, Launch, Namespace, Outcome, Process};
-use crate::support::{hog_cpus, require, wait_for, wait_until};
+use crate::support::{hog_cpus, require, run, wait_for, wait_until};
 
 /// The daemon if it starts, or else how it ended.
 fn try_start(launch: Launch) -> Result<Daemon, Outcome> {
@@ -80,7 +80,13 @@ fn a_limit_on_memory_is_named_and_a_trace_does_not_break_it() {
     for (resource, remedy) in [("as", "ulimit -v"), ("data", "ulimit -d")] {
         let launch =
             |limit: u64| limited(Launch::new(&transit::config(SILENT)), resource, limit << 20);
-        let mut daemon = start_at_the_lowest((64..1024).step_by(8), launch, remedy);
+        // Under a limit that the program's own code exceeds, only the loader can complain.
+        let cannot_load = |limit: &u64| {
+            let option = format!("--{resource}={}", (limit - 8) << 20);
+            run(Command::new("prlimit").args([&option, BIERD, "--version"])).code != Some(0)
+        };
+        let limits = (64..1024).step_by(8).skip_while(cannot_load);
+        let mut daemon = start_at_the_lowest(limits, launch, remedy);
         let mut trace = Command::new(BIERD);
         trace.args(["trace", "-n", "100000", "--socket", &daemon.socket()]);
         let traces = [(); 4].map(|()| Process::spawn(&mut trace));
