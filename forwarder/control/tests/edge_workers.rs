@@ -8,8 +8,8 @@ use std::time::{Duration, Instant};
 use bier::PuntReason;
 use bier::wire::checksum;
 use bierd_config::{Loaded, Source};
-use bierd_control::Links;
-use bierd_dataplane::{Devices, Environment, PortSet, Shared, Snapshot, Worker};
+use bierd_control::{HostIo, Links};
+use bierd_dataplane::{ControlThread, Devices, Environment, PortSet, Shared, Snapshot, Worker};
 use bierd_ports::Context;
 use bierd_ports::fake::{FakeNic, Model};
 
@@ -30,7 +30,7 @@ encapsulation = [{ bsl = 64, in-bift-id.in-bift-id-base = 16 }]";
 static CONTEXT: LazyLock<Arc<Context>> =
     LazyLock::new(|| Environment::without_hardware(1500, 16_383).unwrap().context);
 
-/// One worker that is stepped by hand. Nothing reads its punts.
+/// One worker that is stepped by hand. No thread reads its punts.
 struct Rig {
     worker: Worker,
     shared: Arc<Shared>,
@@ -75,6 +75,22 @@ fn a_flood_of_reports_on_one_vlan_leaves_room_for_another() {
     };
     assert_eq!(send(&[0x81, 0, 0, 7], 2000), (768, 1232));
     assert_eq!(send(&[], 32), (800, 1232));
+}
+
+#[test]
+fn a_report_does_not_wait_behind_another_vlans_flood() {
+    let mut rig = Rig::new();
+    (0..500).for_each(|_| rig.receive(&[0x81, 0, 0, 7], 2, 1));
+    rig.receive(&[], 2, 1);
+    let generation = Arc::clone(&rig.shared.snapshot.load().generation);
+    let (mut io, mut interfaces) = (HostIo::new(&rig.shared, ControlThread::Protocols), Vec::new());
+    for _ in 0..100 {
+        io.receive(&generation, Instant::now(), |punt| {
+            interfaces.push(punt.interface);
+            Ok(())
+        });
+    }
+    assert_eq!(interfaces, [&[0][..], &[1; 500]].concat());
 }
 
 #[test]

@@ -1,6 +1,7 @@
 //! A control thread's ends of the workers' queues: it reads punts, and injects frames and packets.
 
 mod backlog;
+mod fair_queue;
 
 use std::collections::{HashSet, VecDeque};
 use std::sync::{Arc, Weak};
@@ -15,6 +16,7 @@ use bierd_host::{Frame, Ignored};
 use dpdk::{Batch, MbufCache, Ring};
 
 use self::backlog::Backlog;
+use self::fair_queue::FairQueue;
 use super::policer::{ConfiguredLoad, TokenBucket};
 
 /// The frames that may wait for a port's ring, for each of its links and addresses.
@@ -52,6 +54,7 @@ pub struct HostIo {
 struct Port {
     /// By `PuntReason`.
     buckets: [TokenBucket; PuntReason::ALL.len()],
+    reports: FairQueue,
     /// Frames that the ring has had no room for yet. Every link's may be due at once.
     unsent: VecDeque<Vec<u8>>,
     most_unsent: usize,
@@ -84,27 +87,39 @@ impl HostIo {
     ) {
         self.follow_reload(generation);
         (self.is_quiet, self.unread_due) = (true, None);
+        let counters = generation.control_counters(self.thread);
         for (index, (port, wired)) in self.ports.iter_mut().zip(&generation.ports).enumerate() {
             for reason in self.thread.reasons() {
                 let bucket = &mut port.buckets[reason as usize];
                 let queue = wired.wiring.host_queues.punts(reason);
                 self.is_quiet &= queue.is_empty();
                 let is_multicast = is_multicast(reason);
-                for _ in 0..if is_multicast { MULTICAST_IN_A_ROUND } else { usize::MAX } {
-                    let Some(frame) = bucket.allows(now).then(|| queue.pop()).flatten() else {
-                        break;
-                    };
-                    bucket.spend(now);
-                    let punt = Punt::read(&generation.tables, index, reason, frame.bytes());
+                let punts = std::iter::from_fn(|| {
+                    bucket.allows(now).then(|| queue.pop())?.inspect(|_| bucket.spend(now))
+                });
+                let mut read = |frame: &[u8]| {
+                    let punt = Punt::read(&generation.tables, index, reason, frame);
                     if let Err(drop) = punt.and_then(&mut handle) {
-                        generation.control_counters(self.thread).dropped(drop, 1);
+                        counters.dropped(drop, 1);
                     }
+                };
+                if reason == PuntReason::Report {
+                    let lost = punts.filter(|frame| port.reports.push(frame.bytes())).count();
+                    counters.dropped(DropReason::RateLimited, lost);
+                    let reports = std::iter::from_fn(|| port.reports.pop());
+                    reports.take(MULTICAST_IN_A_ROUND).for_each(|frame| read(&frame));
+                } else {
+                    let most = if is_multicast { MULTICAST_IN_A_ROUND } else { usize::MAX };
+                    punts.take(most).for_each(|frame| read(frame.bytes()));
                 }
                 // No doorbell rings for a queue that is not empty.
                 if is_multicast && !queue.is_empty() {
                     let due = if bucket.allows(now) { now } else { now + SENDING_TICK };
                     self.unread_due = Some(self.unread_due.map_or(due, |other| other.min(due)));
                 }
+            }
+            if !port.reports.is_empty() {
+                self.unread_due = Some(now);
             }
         }
     }
@@ -251,6 +266,7 @@ impl HostIo {
         self.configured_for = Arc::downgrade(config);
         self.ports.follow(&generation.ports, |new| Port {
             buckets: Default::default(),
+            reports: FairQueue::default(),
             unsent: VecDeque::new(),
             most_unsent: 0,
             backlog: Backlog::default(),
