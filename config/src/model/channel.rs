@@ -1,6 +1,6 @@
 //! The flows that hosts may join, and the ingress routers that are asked for them.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::fmt;
 use std::net::IpAddr;
 use std::sync::Arc;
@@ -97,7 +97,12 @@ impl Channel {
 
 /// All channels, by group prefix and then by source prefix.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
-pub struct Channels(BTreeMap<IpNet, BySource>);
+pub struct Channels {
+    by_group: BTreeMap<IpNet, BySource>,
+    /// The lengths of the prefixes. A lookup tries only these, since hosts can ask for millions.
+    group_lengths: BTreeSet<u8>,
+    source_lengths: BTreeSet<u8>,
+}
 
 /// The channels of one group prefix.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
@@ -112,9 +117,11 @@ impl Channels {
     /// join or the channel names one. A channel serves (*,G) only if it names its ingress routers,
     /// and never in the SSM range (RFC 4607, section 5.2).
     pub fn serve(&self, join: SourceGroup) -> Option<(&Arc<Channel>, SourceGroup)> {
-        prefixes_of(join.group).filter_map(|group| self.0.get(&group)).find_map(|by_source| {
+        let groups = prefixes_of(join.group, &self.group_lengths);
+        groups.filter_map(|group| self.by_group.get(&group)).find_map(|by_source| {
             let source = join.source.or(by_source.default_source);
-            let mut prefixes = source.into_iter().flat_map(prefixes_of).map(Some).chain([None]);
+            let sources = source.into_iter().flat_map(|it| prefixes_of(it, &self.source_lengths));
+            let mut prefixes = sources.map(Some).chain([None]);
             let channel = prefixes.find_map(|prefix| by_source.channels.get(&prefix))?;
             let serves = source.is_some() || !channel.ingress.is_empty() && !join.is_ssm();
             serves.then_some((channel, SourceGroup { source, ..join }))
@@ -123,30 +130,32 @@ impl Channels {
 
     /// Every channel.
     pub fn iter(&self) -> impl Iterator<Item = &Arc<Channel>> {
-        self.0.values().flat_map(|by_source| by_source.channels.values())
+        self.by_group.values().flat_map(|by_source| by_source.channels.values())
     }
 
     /// Whether there is none.
     pub fn is_empty(&self) -> bool {
-        self.0.is_empty()
+        self.by_group.is_empty()
     }
 }
 
 /// Of two channels with equally long prefixes, the earlier one wins.
 impl FromIterator<Channel> for Channels {
     fn from_iter<I: IntoIterator<Item = Channel>>(channels: I) -> Self {
-        let mut by_group = BTreeMap::<_, BySource>::new();
+        let mut all = Self::default();
         for channel in channels {
-            let by_source = by_group.entry(channel.group.trunc()).or_default();
+            all.group_lengths.insert(channel.group.prefix_len());
+            all.source_lengths.extend(channel.source.map(|it| it.prefix_len()));
+            let by_source = all.by_group.entry(channel.group.trunc()).or_default();
             by_source.default_source = by_source.default_source.or(channel.only_source());
             let source = channel.source.map(|source| source.trunc());
             by_source.channels.entry(source).or_insert_with(|| channel.into());
         }
-        Self(by_group)
+        all
     }
 }
 
-/// Every prefix that holds `address`, the longest first.
-fn prefixes_of(address: IpAddr) -> impl Iterator<Item = IpNet> {
-    std::iter::successors(Some(address.into()), IpNet::supernet)
+/// The prefixes of these lengths that hold `address`, the longest first.
+fn prefixes_of(address: IpAddr, lengths: &BTreeSet<u8>) -> impl Iterator<Item = IpNet> {
+    lengths.iter().rev().filter_map(move |&len| Some(IpNet::new(address, len).ok()?.trunc()))
 }
