@@ -19,8 +19,8 @@ use bierd_dataplane::tap::{Filter, Listener, TapEvent};
 use bierd_dataplane::{ControlThread, Devices, Environment, PortSet, Shared, Worker};
 use bierd_management::trace::Explanation;
 
-/// The most timers that run one by one between two frames. A capture may have a gap of years.
-const MOST_STEPS: usize = 10_000;
+/// The most rounds of timers between two frames.
+const MOST_ROUNDS: usize = 20_000;
 
 /// Takes each frame that leaves, with its port and its time stamp.
 type Output<'a> = dyn FnMut(PortIndex, Duration, &[u8]) -> Result<()> + 'a;
@@ -178,11 +178,12 @@ impl SteppedRouter {
 
     /// Moves the capture's clock to `end`, and runs the timers of IGMP, MLD and joins on the way.
     fn run_timers(&mut self, end: Duration, sent: &mut Output) -> Result<()> {
-        for step in 0..2 * MOST_STEPS {
+        for _ in 0..MOST_ROUNDS {
             let Some(due) = self.protocols.next_capture_time().filter(|&due| due <= end) else {
                 break;
             };
-            self.set_capture_time(if step < MOST_STEPS { due } else { end });
+            let stop = self.capture_clock.next_stop(due, end);
+            self.set_capture_time(stop);
             self.settle(self.capture_clock.time_stamp(), sent)?;
         }
         self.set_capture_time(end);
