@@ -40,8 +40,12 @@ impl Links {
             };
             if let EventKind::Bfd { up, .. } = kind {
                 self.news.push(LinkEvent::Bfd { link: change.link, up });
-                let mac = self.bfd.mac(change.link);
-                self.news.extend((!up).then_some(LinkEvent::PeerDown { link: change.link, mac }));
+                self.news.push(match up {
+                    true => LinkEvent::PeerUp { link: change.link },
+                    false => {
+                        LinkEvent::PeerDown { link: change.link, mac: self.bfd.mac(change.link) }
+                    }
+                });
             }
             self.events.record(kind, cause);
             self.changed = true;

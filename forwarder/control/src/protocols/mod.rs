@@ -41,6 +41,10 @@ pub enum LinkEvent {
         link: LinkIndex,
         up: bool,
     },
+    /// A link's BFD session has just come up.
+    PeerUp {
+        link: LinkIndex,
+    },
     /// A link's BFD session has gone down, whether it has failed or the peer has stopped it.
     PeerDown {
         link: LinkIndex,
@@ -130,6 +134,12 @@ impl Protocols {
             }
             LinkEvent::Carrier { interface, up } => self.set_carrier(interface, up, now),
             LinkEvent::Bfd { link, up } => self.bfd_up[link] = up,
+            LinkEvent::PeerUp { link } => {
+                if let (Some(multicast), Some(generation)) = (&mut self.multicast, &self.generation)
+                {
+                    multicast.set_peer_up(generation.tables.config().links[link].interface, now);
+                }
+            }
             LinkEvent::PeerDown { link, mac } => {
                 if let (Some(multicast), Some(generation)) = (&mut self.multicast, &self.generation)
                 {

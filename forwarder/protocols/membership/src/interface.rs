@@ -73,6 +73,12 @@ impl Interface {
         }
     }
 
+    pub fn set_peer_up(&mut self, now: Instant) {
+        if let Some(router) = &mut self.router {
+            router.set_peer_up(now);
+        }
+    }
+
     pub fn set_peer_down(&mut self, peer: IpAddr, now: Instant, out: &mut Output) {
         if let Some(router) = &mut self.router {
             router.set_peer_down(peer, &mut Context { link: &self.link, now, out });

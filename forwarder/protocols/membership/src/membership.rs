@@ -108,6 +108,14 @@ impl Membership {
         self.out.frames.retain(|frame| up || frame.interface != interface);
     }
 
+    /// Queries at once if we are the querier and have peers, because a BFD session has come up. A
+    /// peer from which we were cut off is a querier too, and both forward until it hears us.
+    pub fn set_peer_up(&mut self, interface: InterfaceIndex, now: Instant) {
+        for family in FAMILIES {
+            self.update(slot(interface, family), |it, _, _| it.set_peer_up(now));
+        }
+    }
+
     /// Takes over at once if `peer` is the querier, because its BFD session has failed. The MLD
     /// querier is also known by the link-local address that follows from its MAC address.
     pub fn set_peer_down(&mut self, interface: InterfaceIndex, peer: IpAddr, now: Instant) {

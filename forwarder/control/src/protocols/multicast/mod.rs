@@ -66,6 +66,10 @@ impl Multicast {
         self.membership.set_carrier(interface, up, self.time(now));
     }
 
+    pub fn set_peer_up(&mut self, interface: usize, now: Instant) {
+        self.membership.set_peer_up(interface, self.time(now));
+    }
+
     /// A BFD session has gone down. An MLD querier goes by its link-local address, so the session
     /// also stands for the one that follows from the neighbour's MAC address.
     pub fn set_peer_down(

@@ -26,7 +26,7 @@ pub struct Election {
     is_new: bool,
     /// Since when a query is due outside the schedule.
     extra_query: Option<Instant>,
-    /// Since when a higher address's query waits for ours.
+    /// Since when a router that takes itself for the querier may be waiting for our query.
     unanswered: Option<Instant>,
     answer_tokens: TokenBucket,
 }
@@ -99,6 +99,14 @@ impl Election {
     pub fn take_over(&mut self, now: Instant) {
         (self.other, self.next_query, self.queries_sent) = (None, now, u8::MAX);
         self.is_new = true;
+    }
+
+    /// If we are the querier, queries as one does that has just taken over.
+    pub fn announce(&mut self, now: Instant) {
+        if self.other.is_none() {
+            self.unanswered.get_or_insert(now);
+            self.is_new = true;
+        }
     }
 
     /// Sends a general query even if another router is the querier, as one does that starts.

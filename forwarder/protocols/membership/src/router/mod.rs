@@ -112,6 +112,12 @@ impl Router {
         self.election.query_now(now);
     }
 
+    pub fn set_peer_up(&mut self, now: Instant) {
+        if !self.settings.peers.is_empty() {
+            self.election.announce(now);
+        }
+    }
+
     pub fn set_peer_down(&mut self, peer: IpAddr, cx: &mut Context) {
         if self.election.other.is_some_and(|it| it.address == peer || it.mac.link_local() == peer) {
             self.election.take_over(cx.now);

@@ -105,6 +105,30 @@ fn a_peer_takes_over_when_bfd_fails_and_yields_when_the_other_returns() {
 }
 
 #[test]
+fn peers_that_were_cut_off_elect_as_soon_as_bfd_is_up_at_either() {
+    both(|f| {
+        for first in [0, 1] {
+            let mut lab = peers(f, &[1, 2]);
+            lab.run(secs(50));
+            lab.nodes[0].is_connected = false;
+            lab.act(1, |it, now| it.set_peer_down(0, on_lan(f, 1), now));
+            lab.act(2, |it, now| it.report(0, any(group(f, 2)), true, now));
+            lab.run(secs(20));
+            lab.nodes[0].is_connected = true;
+            assert_eq!(lab.forwarders(), [0, 1]);
+            lab.act(first, |it, now| it.set_peer_up(0, now));
+            assert_eq!(lab.forwarders(), [0]);
+            lab.act(1 - first, |it, now| it.set_peer_up(0, now));
+            lab.run(secs(1));
+            assert_eq!((lab.forwarders(), lab.wants().len()), (vec![0], 2));
+        }
+        let mut alone = Lab::new(f, |_| {});
+        alone.act(0, |it, now| it.set_peer_up(0, now));
+        assert_eq!(alone.said(0), []);
+    });
+}
+
+#[test]
 fn a_false_alarm_of_bfd_lasts_one_exchange() {
     let mut lab = peers(V4, &[1, 2]);
     lab.act(1, |it, now| it.set_peer_down(0, on_lan(V4, 1), now));
