@@ -132,7 +132,7 @@ fn totals(router: &Router) -> [u64; 3] {
 pub fn seeds() -> Vec<Vec<u8>> {
     let tables = [(1000, Bsl::B64), (1100, Bsl::B256), (1200, Bsl::B1024), (3000, Bsl::B64)];
     let mut frames = Vec::new();
-    for (ethertype, proto, packet) in [16, 700].into_iter().flat_map(multicast) {
+    for (ethertype, proto, packet) in [16, 700, 930].into_iter().flat_map(multicast) {
         let group_mac = ip::Family::of(&packet).and_then(|family| ip::Ip::read(family, &packet));
         frames.push((EDGE_PORT, frame(group_mac.unwrap().group_mac().0, ethertype, &packet)));
         for (table, carrier) in tables.iter().flat_map(|&it| CARRIERS.map(|carrier| (it, carrier)))
@@ -143,7 +143,9 @@ pub fn seeds() -> Vec<Vec<u8>> {
                 Encapsulation::Ipv6 => (proto::IPV6, ethernet::HEADER),
                 Encapsulation::Ethernet => (proto::ETHERNET, 0),
             };
-            frames.push((0, bier(Encapsulation::Mpls, tables[3], tunnel_proto, &inner[skip..])));
+            for outer in [tables[0], tables[3]] {
+                frames.push((0, bier(Encapsulation::Mpls, outer, tunnel_proto, &inner[skip..])));
+            }
             frames.push((0, inner));
         }
     }
@@ -162,13 +164,13 @@ pub fn seeds() -> Vec<Vec<u8>> {
         (0, frame([0x33, 0x33, 0, 0, 0, 1], ethernet::IPV6, &query)),
         (0, bier(Encapsulation::Mpls, tables[0], proto::IPV6, &join)),
     ]);
-    let input = |(port, frame): &(u8, Vec<u8>), failures: u8| {
+    let input = |(port, frame): &(u8, Vec<u8>), failures: u32| {
         let ipv4 = frame.windows(2).position(|pair| pair == [0x45, 0]).unwrap_or(0);
-        [&[*port, ipv4 as u8, failures, 0, 0, 0], &frame[..]].concat()
+        [&[*port, ipv4 as u8][..], &failures.to_le_bytes(), frame].concat()
     };
     frames
         .iter()
-        .flat_map(|frame| [0, 0b0101_0001].map(|failures| input(frame, failures)))
+        .flat_map(|frame| [0, 0b0101_0001, 0b01_0000_0000].map(|failures| input(frame, failures)))
         .collect()
 }
 
@@ -224,17 +226,35 @@ fn the_seeds_reach_every_neighbor_and_both_kinds_of_reroute() {
     });
 }
 
+#[cfg(test)]
+fn steps_of_seeds() -> Vec<Step> {
+    let (mut router, mut steps) = (router(), Vec::new());
+    for seed in seeds() {
+        let (&[port, ipv4, states @ ..], frame) = seed.split_first_chunk::<6>().unwrap();
+        let mut frame = frame.to_vec();
+        (ipv4 != 0).then(|| mend_checksum(&mut frame, ipv4.into()));
+        router.set_link_states(&health(router.config(), u32::from_le_bytes(states)));
+        steps.extend(forward(&router, port.into(), &frame).0);
+    }
+    steps
+}
+
 #[test]
 fn the_seeds_reach_joined_flows_and_their_punts() {
-    let (router, mut steps) = (router(), Vec::new());
-    for seed in seeds() {
-        let mut frame = seed[6..].to_vec();
-        (seed[1] != 0).then(|| mend_checksum(&mut frame, seed[1].into()));
-        steps.extend(forward(&router, seed[0].into(), &frame).0);
-    }
+    let steps = steps_of_seeds();
     assert!(steps.iter().any(|step| matches!(step, Step::Joined { .. })));
     assert!(steps.iter().any(|step| matches!(step, Step::Members { .. })));
     for reason in [PuntReason::Report, PuntReason::Query, PuntReason::Join] {
         assert!(steps.contains(&Step::Punted(reason)), "{reason:?}");
     }
+}
+
+#[test]
+fn the_seeds_reach_every_repair_with_and_without_its_optional_tunnel() {
+    let steps = steps_of_seeds();
+    for expected in [&[70, 9][..], &[70], &[10], &[5, 6]] {
+        let is_it = |step: &Step| matches!(step, Step::Repaired { ends, .. } if ends == expected);
+        assert!(steps.iter().any(is_it), "{expected:?}");
+    }
+    assert!(steps.contains(&Step::Faulted(bier::Fault::AlreadyTunnelled)));
 }
