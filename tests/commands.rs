@@ -84,6 +84,39 @@ fn an_edge_mtu_that_the_core_cannot_carry_is_only_a_warning() {
 }
 
 #[test]
+fn the_summary_counts_channels_and_repairs() {
+    let scratch = Scratch::new();
+    let viewer = scratch.write("viewer.toml", include_str!("../config/examples/iptv-edge.toml"));
+    bierd(["check", &viewer]).succeeds().prints("0 egress rules, 1 channel\n");
+
+    let ring = r#"
+        interface = [
+            { name = "east", device = "eth1", mtu = 1600 },
+            { name = "west", device = "eth2", mtu = 1600 },
+        ]
+        neighbor = [
+            { address = "192.0.2.2", interface = "east", mac = "02:00:00:00:00:02" },
+            { address = "192.0.2.6", interface = "west", mac = "02:00:00:00:00:06" },
+        ]
+        [[bier.sub-domain]]
+        sub-domain-id = 0
+        address-family = "ipv4"
+        bsl = 64
+        encapsulation = [{ bsl = 64, max-si = 1, in-bift-id.in-bift-id-base = 1000 }]
+        route = [{ bfr-nbr = "192.0.2.2", bfr-ids = "2-70", out-bift-id-base = 1000 }]
+        [[bier.sub-domain.repair]]
+        bfr-nbr = "192.0.2.6"
+        bfr-ids = "60-70"
+        out-bift-id-base = 1000
+        tunnel.bfr-id = 80
+    "#;
+    bierd(["check", &scratch.write("ring.toml", ring)])
+        .succeeds()
+        .prints("0 egress rules, 1 repair tunnel\n")
+        .prints("mpls 1000-1001       69         11           2");
+}
+
+#[test]
 fn reload_says_when_no_daemon_listens() {
     let scratch = Scratch::new();
     let socket = scratch.path("absent.sock");

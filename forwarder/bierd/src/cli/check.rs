@@ -4,7 +4,9 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::path::{Path, PathBuf};
 
 use anyhow::Result;
-use bierd_config::{Bsl, Config, IdSet, Isis, Level, Route, Source, SubDomain, TeTable};
+use bierd_config::{
+    Bsl, Config, ControlConfig, IdSet, Isis, Level, Repair, Source, SubDomain, TeTable,
+};
 
 use super::output;
 use bierd_text::{counted, list, printable};
@@ -25,9 +27,9 @@ pub fn run(args: &Args) -> Result<()> {
     let (_, loaded) = super::read(&args.config)?;
     let (config, control) = (&loaded.config, loaded.control());
     let path = args.config.to_string_lossy();
-    output::print(format_args!("{} is valid: {}", printable(&path), inventory(config)))?;
+    output::print(format_args!("{} is valid: {}", printable(&path), inventory(config, control)))?;
     control.isis.iter().try_for_each(|isis| output::print(isis_line(isis)))?;
-    let bier = config.sub_domains.iter().flat_map(bier_rows);
+    let bier = config.sub_domains.iter().flat_map(|it| bier_rows(it, &control.repairs));
     let rows: Vec<_> = bier.chain(config.te_tables.iter().map(te_row)).collect();
     if !rows.is_empty() {
         let headings = [
@@ -65,16 +67,21 @@ fn print_changes(old_path: &Path, new_path: &Path) -> Result<()> {
     keys.iter().try_for_each(|key| output::print(format_args!("  {}", printable(key))))
 }
 
-fn inventory(config: &Config) -> String {
-    let counts = [
+fn inventory(config: &Config, control: &ControlConfig) -> String {
+    let always = [
         (config.interfaces.len(), "interface"),
         (config.neighbors.len(), "neighbour"),
         (config.ingress.len(), "ingress rule"),
         (config.egress.len(), "egress rule"),
     ];
-    counts
-        .map(|(count, what)| format!("{count} {what}{}", if count == 1 { "" } else { "s" }))
-        .join(", ")
+    // A tunnel that carries several sets has a repair for each.
+    let tunnels = control.repairs.iter().map(|it| (it.sub_domain, it.bsl, it.hop, it.tunnel));
+    let if_any = [
+        (control.channels.iter().count(), "channel"),
+        (BTreeSet::from_iter(tunnels).len(), "repair tunnel"),
+    ];
+    let counts = always.into_iter().chain(if_any.into_iter().filter(|&(count, _)| count > 0));
+    Vec::from_iter(counts.map(|(count, what)| counted(count as u64, what))).join(", ")
 }
 
 fn isis_line(isis: &Isis) -> String {
@@ -87,20 +94,22 @@ fn isis_line(isis: &Isis) -> String {
     )
 }
 
-/// A sub-domain's rows in the summary, one for each BSL.
-fn bier_rows(sub_domain: &SubDomain) -> impl Iterator<Item = [String; 8]> {
+/// A sub-domain's rows in the summary, one for each BSL. `repairs` are those of the whole file.
+fn bier_rows(sub_domain: &SubDomain, repairs: &[Repair]) -> impl Iterator<Item = [String; 8]> {
     Bsl::ALL.into_iter().filter_map(move |bsl| {
-        let ids: Vec<_> = sub_domain.in_bift_ids.iter().filter(|ids| ids.bsl == bsl).collect();
-        let routes: Vec<_> = sub_domain.routes.iter().filter(|route| route.bsl == bsl).collect();
-        let received = ids.iter().map(|ids| match ids.max_si {
+        let ids = sub_domain.in_bift_ids.iter().filter(|ids| ids.bsl == bsl);
+        let routes = sub_domain.routes.iter().filter(|route| route.bsl == bsl);
+        let repairs = repairs.iter().filter(|it| (it.sub_domain, it.bsl) == (sub_domain.id, bsl));
+        let primaries = routes.clone().map(|it| (it.si, &it.bits));
+        let backups = routes.clone().map(|it| (it.si, &it.backup_bits));
+        let backups = backups.chain(repairs.clone().map(|it| (it.si, &it.bits)));
+        let hops = routes.map(|it| it.hop).chain(repairs.map(|it| it.hop));
+        let received = ids.clone().map(|ids| match ids.max_si {
             0 => format!("{} {}", ids.encapsulation, ids.base),
             last => format!("{} {}-{}", ids.encapsulation, ids.base, ids.base + u32::from(last)),
         });
-        let sets = ids
-            .iter()
-            .map(|ids| 0..=ids.max_si.into())
-            .chain(routes.iter().map(|it| it.si.into()..=it.si.into()));
-        let sets: IdSet = sets.collect();
+        let routed_sets = backups.clone().map(|(si, _)| si.into()..=si.into());
+        let sets: IdSet = ids.map(|ids| 0..=ids.max_si.into()).chain(routed_sets).collect();
         (!sets.is_empty()).then(|| {
             [
                 "bier".into(),
@@ -108,25 +117,18 @@ fn bier_rows(sub_domain: &SubDomain) -> impl Iterator<Item = [String; 8]> {
                 bsl.to_string(),
                 sets.to_string(),
                 received.collect::<Vec<_>>().join(", "),
-                distinct(&routes, |route| &route.bits).to_string(),
-                distinct(&routes, |route| &route.backup_bits).to_string(),
-                routes
-                    .iter()
-                    .map(|route| route.hop.neighbor)
-                    .collect::<BTreeSet<_>>()
-                    .len()
-                    .to_string(),
+                distinct(primaries).to_string(),
+                distinct(backups).to_string(),
+                hops.map(|hop| hop.neighbor).collect::<BTreeSet<_>>().len().to_string(),
             ]
         })
     })
 }
 
-/// The number of BFR-ids that any of these routes has in `bits`.
-fn distinct(routes: &[&Route], bits: fn(&Route) -> &IdSet) -> usize {
+/// The number of BFR-ids among these bit positions, each given with its set.
+fn distinct<'a>(positions: impl Iterator<Item = (u8, &'a IdSet)>) -> usize {
     let mut by_set = BTreeMap::<u8, Vec<_>>::new();
-    routes
-        .iter()
-        .for_each(|route| by_set.entry(route.si).or_default().extend(bits(route).ranges()));
+    positions.for_each(|(si, bits)| by_set.entry(si).or_default().extend(bits.ranges()));
     by_set.into_values().map(|ranges| IdSet::from_iter(ranges).len()).sum()
 }
 
