@@ -92,7 +92,8 @@ impl<'a, I: Io> Forwarder<'a, I> {
             proto::ETHERNET => {
                 ethernet::type_at(payload, ethernet::ADDRESSES) == Some(ethernet::BIER)
             }
-            proto::IPV6 => Ip::read(Family::V6, payload).is_some_and(|ip| self.is_bier(&ip)),
+            proto::IPV6 => Ip::read(Family::V6, payload)
+                .is_some_and(|ip| self.is_bier(&ip) && !ip.is_multicast()),
             _ => false,
         }
     }

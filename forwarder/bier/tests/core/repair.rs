@@ -188,3 +188,12 @@ fn a_tunnel_is_not_tunnelled_again() {
         assert_eq!(copies(&lab.receive(encapsulation, &tunnel)), [(1, vec![3])]);
     }
 }
+
+#[test]
+fn multicast_with_the_next_header_of_bier_is_no_tunnel() {
+    let lab = failed(&repair("2", Encapsulation::Mpls, TO_9));
+    let other = Some((lab.router.config().ipv6_next_header, vec![0; 40]));
+    let payload = Datagram { other, ..Datagram::to("ff3e::1") }.bytes();
+    let packet = Packet { proto: 6, payload, ..Packet::new(IN, 64, [2]) };
+    assert_eq!(copies(&lab.receive(Encapsulation::Mpls, &packet)), [(2, vec![9])]);
+}
