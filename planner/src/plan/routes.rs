@@ -65,8 +65,14 @@ impl Routing {
         let distances = distances.map_err(|_| Exceeded::Steps(budget.step_limit()))?;
 
         let has_backups = topology.underlay == Underlay::Static;
-        let search =
-            Search { network: &network, distances: &distances, bfr_ids, sets, has_backups };
+        let search = Search {
+            topology,
+            network: &network,
+            distances: &distances,
+            bfr_ids,
+            sets,
+            has_backups,
+        };
         let routes = graph.arcs.iter().enumerate().map(|(router, arcs)| {
             let routes = search.routes(router, arcs);
             budget.keep(routes.iter().map(Destinations::bytes).sum())?;
@@ -89,6 +95,7 @@ impl Routing {
 }
 
 struct Search<'a> {
+    topology: &'a Topology,
     network: &'a Network,
     distances: &'a [&'a [u64]],
     bfr_ids: &'a [u16],
@@ -117,7 +124,7 @@ impl Search<'_> {
         for (to, protection) in destinations.iter().zip(self.protect(router, arcs, &destinations)) {
             let id = self.bfr_ids[to.node];
             to.primaries.iter().for_each(|&index| served[index].primary.push(id));
-            match protection {
+            match self.kept_downstream(router, arcs, to, protection) {
                 Protection::EqualCost => {}
                 Protection::Repair(Repair { first_hop, tunnel: None, .. }) => {
                     served[first_hop].backup.push(id);
@@ -132,6 +139,30 @@ impl Search<'_> {
             }
         }
         served.into_iter().map(Destinations::into_sets).collect()
+    }
+
+    /// Two alternates that protect only their links choose each other when the next router dies,
+    /// unless each is nearer to the destination than the router that it serves (RFC 5286).
+    /// If the topology asks for it, any other one carries a tunnel to the next router.
+    fn kept_downstream(
+        &self,
+        router: RouterIndex,
+        arcs: &[Arc],
+        to: &Destination,
+        protection: Protection,
+    ) -> Protection {
+        let (next, remaining) = (arcs[to.primaries[0]].to, |it: usize| self.distances[it][to.node]);
+        match protection {
+            Protection::Repair(repair @ Repair { tunnel: None, avoids_router: false, .. })
+                if self.topology.downstream_alternates
+                    && remaining(arcs[repair.first_hop].to) >= remaining(router)
+                    && !self.topology.excluded_tunnel_ends.contains(&next) =>
+            {
+                let tunnel = Tunnel { end: next, inner_end: None, inner_is_optional: false };
+                Protection::Repair(Repair { tunnel: Some(tunnel), ..repair })
+            }
+            _ => protection,
+        }
     }
 
     fn protect(&self, router: RouterIndex, arcs: &[Arc], all: &[Destination]) -> Vec<Protection> {

@@ -55,6 +55,8 @@ pub struct Topology {
     pub warnings: Vec<Report>,
     /// Whether BIER-TE backups rewrite the bitstring wherever that is safe.
     pub(crate) rewrite: bool,
+    /// Whether an alternate that protects only the link must be nearer to the destination.
+    pub(crate) downstream_alternates: bool,
     /// The LANs of each router that has the key `lan`. [`Router::lan`] is the first one's end.
     stated_lans: HashMap<RouterIndex, Vec<Lan>>,
     /// The `config` for every router, and that of single routers.
@@ -135,6 +137,7 @@ impl Topology {
             bfd: None,
             warnings: Vec::new(),
             rewrite: false,
+            downstream_alternates: false,
             stated_lans: HashMap::new(),
             settings: None,
             own_settings: HashMap::new(),

@@ -18,6 +18,7 @@ const ROOT: &[&str] = &[
     "underlay",
     "mtu",
     "bfd",
+    "alternates",
     "te-backup",
     "graph",
     "config",
@@ -100,6 +101,14 @@ impl Reader<'_> {
             [("static", Underlay::Static), ("isis", Underlay::Isis), ("is-is", Underlay::Isis)];
         topology.underlay =
             root.get("underlay").and_then(|it| fields.word(it, &underlays)).unwrap_or_default();
+        if let Some(value) = root.get("alternates") {
+            let kinds = [("loop-free", false), ("downstream", true)];
+            topology.downstream_alternates = fields.word(value, &kinds) == Some(true);
+            if topology.downstream_alternates && topology.underlay == Underlay::Isis {
+                let help = "remove it: with IS-IS, the routers choose their own alternates";
+                fields.remarks.error(value.span(), "`alternates` is for static routes", help);
+            }
+        }
         let backups = [("tunnel", false), ("rewrite", true)];
         topology.rewrite =
             root.get("te-backup").and_then(|it| fields.word(it, &backups)) == Some(true);

@@ -37,6 +37,29 @@ fn a_ring_survives_every_failure_and_nothing_circles() {
 }
 
 #[test]
+fn downstream_alternates_let_no_copy_circle_and_cost_no_coverage() {
+    let triangle_with_a_leaf = vec![(0, 1, 1), (1, 2, 1), (2, 0, 1), (2, 3, 1)];
+    let mesh = (0..5).flat_map(|one| (0..one).map(move |other| (one, other, 3 + other as u64)));
+    for (routers, links) in [(4, triangle_with_a_leaf), (5, mesh.collect())] {
+        let [plain, downstream] = ["loop-free", "downstream"]
+            .map(|it| plan(&format!("alternates = '{it}'\n{}", network(routers, links.clone()))));
+        let circles = |plan| {
+            let verdict = verify(plan);
+            !verdict.circling.is_empty() || verdict.gaps.iter().any(|it| it.text.contains("loop"))
+        };
+        assert_eq!([&plain, &downstream].map(circles), [true, false]);
+        assert_eq!(coverage(&downstream), coverage(&plain));
+    }
+}
+
+#[test]
+fn downstream_alternates_are_refused_with_isis() {
+    let text = format!("underlay = 'isis'\nalternates = 'downstream'\n{}", ring(3));
+    let error = crate::topology(&text).unwrap_err();
+    assert!(error.to_string().contains("`alternates` is for static routes"), "{error}");
+}
+
+#[test]
 fn coverage_leaves_out_what_has_no_way_around() {
     // Two rings share r0, r7 hangs on one link, and r8 on two parallel ones.
     let links =
