@@ -6,11 +6,11 @@ use std::fs::{self, File};
 use std::io::{ErrorKind, Read, Write};
 use std::path::{Path, PathBuf};
 
-use bierd_config::Source;
+use bierd_config::{Remarks, Source};
 
-use super::Plan;
 use super::assignments::Assignments;
 use super::numbering::numbered;
+use super::{Plan, PlannedFile};
 use crate::Error;
 
 const MARK: &str = "# Written by `bierd plan`; change the topology, not this file. Checksum ";
@@ -68,6 +68,17 @@ impl Directory {
         let mut assignments = Assignments::default();
         self.routers().for_each(|(router, text)| assignments.read(router, text));
         assignments
+    }
+
+    /// Warns if `files` ask more of the links than the earlier plan did.
+    pub(super) fn review_mtu(&self, files: &[PlannedFile], remarks: &mut Remarks) {
+        let was = self.routers().filter_map(|(_, text)| largest_mtu(text)).max();
+        let is = files.iter().filter_map(|file| largest_mtu(&file.text)).max();
+        if let Some((was, is)) = was.zip(is).filter(|(was, is)| was < is) {
+            let message = format!("the MTU grows from {was} to {is}");
+            let help = format!("see that each link carries that, or write `mtu = {was}`");
+            remarks.warning(None, &message, &help);
+        }
     }
 
     /// The routers' files of the earlier plan.
@@ -156,6 +167,10 @@ impl Directory {
         }
         Ok(())
     }
+}
+
+fn largest_mtu(text: &str) -> Option<u16> {
+    text.lines().filter_map(|line| line.strip_prefix("mtu = ")?.parse().ok()).max()
 }
 
 fn is_marked(path: &Path) -> bool {

@@ -130,7 +130,11 @@ pub(crate) fn plan_within(
             (planner.numbering.bfr_ids[router], planner.numbering.first_lan(router));
         Ok(PlannedFile { name: topology.name(router).to_owned(), bfr_id, lan, text })
     };
-    let files = (0..topology.routers.len()).map(file).collect::<Result<_, _>>().map_err(refusal)?;
+    let files = (0..topology.routers.len()).map(file).collect::<Result<Vec<_>, _>>();
+    let files = files.map_err(refusal)?;
+    if let (Some(earlier), None) = (earlier, topology.mtu) {
+        earlier.review_mtu(&files, &mut remarks);
+    }
     merger.finish(&mut remarks);
     let warnings = remarks.finish(&topology.source)?;
     let (mtu, summary) = (planner.mtu, planner.summary());

@@ -6,7 +6,7 @@ use std::path::Path;
 
 use bierd_planner::{Directory, Domain, Error, Written};
 
-use crate::{EUROPE, topology};
+use crate::{EUROPE, network, topology};
 
 fn write(text: &str, path: &Path) -> Result<Written, Error> {
     let directory = Directory::open(path)?;
@@ -62,6 +62,22 @@ fn ids_bits_and_addresses_stay_when_routers_come_and_go() {
         assert!(given_out(path, router).is_superset(&before), "{router}");
     }
     assert!(bierd_planner::verify(&mut Domain::load(path).unwrap(), &|| {}).faults.is_empty());
+}
+
+#[test]
+fn an_mtu_that_grows_unasked_draws_a_warning() {
+    let folder = tempfile::tempdir().unwrap();
+    let [chain, ring] = [5, 6].map(|links| network(6, (0..links).map(|it| (it, (it + 1) % 6, 1))));
+    let warnings = |text: &str| {
+        let directory = Directory::open(folder.path()).unwrap();
+        let plan = bierd_planner::plan(&topology(text).unwrap(), Some(&directory), &|| {});
+        plan.unwrap().warnings.to_string()
+    };
+    write(&chain, folder.path()).unwrap();
+    assert!(warnings(&ring).contains("the MTU grows from 1600 to 1700"));
+    assert_eq!(warnings(&format!("mtu = 9000\n{ring}")), "");
+    write(&ring, folder.path()).unwrap();
+    assert_eq!([&ring, &chain].map(|it| warnings(it)), ["", ""]);
 }
 
 #[test]
