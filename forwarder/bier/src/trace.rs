@@ -32,8 +32,9 @@ pub enum Step {
     /// The copy for this failed position went into a tunnel.
     Tunnelled { position: u16 },
     /// These BIER bits go in a repair tunnel to each of `ends`, the outer one first. They have
-    /// `bift_id` at the last. The `Copied` that follows is the outer packet.
-    Repaired { bits: IdSet, ends: Vec<u16>, bift_id: u32 },
+    /// `bift_id` at the last. The `Copied` that follows is the outer packet. A packet that is too long
+    /// for its link would go without `optional_len` bytes of the headers.
+    Repaired { bits: IdSet, ends: Vec<u16>, bift_id: u32, optional_len: usize },
     /// A copy is due to a neighbour. A `Dropped` follows if it cannot leave.
     Copied { neighbor: NeighborIndex, encapsulation: Encapsulation, bift_id: u32, bits: IdSet },
     /// The packet is for us too.

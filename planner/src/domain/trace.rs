@@ -34,6 +34,8 @@ pub struct Crossing {
     pub cable: usize,
     pub hop: Hop,
     pub bits: IdSet,
+    /// If the sender put it in an optional inner tunnel, the bytes that this added.
+    pub optional_len: usize,
 }
 
 /// What one router did with one frame.
@@ -134,6 +136,7 @@ impl Trace {
 struct Departure {
     hop: Hop,
     bits: IdSet,
+    optional_len: usize,
     port: PortIndex,
     frame: Vec<u8>,
 }
@@ -207,6 +210,7 @@ impl Domain {
         self.budget.spend(FRAME_STEPS + outcome.steps.iter().map(steps).sum::<usize>())?;
         let (mut frames, mut departures) = (outcome.sent.into_iter(), Vec::new());
         let mut steps = outcome.steps.into_iter().peekable();
+        let mut optional_len = 0;
         while let Some(step) = steps.next() {
             let stays = matches!(
                 steps.peek(),
@@ -225,11 +229,14 @@ impl Domain {
                 Step::Egress { interface } if !stays => {
                     visit.egress.extend(frames.next().map(|_| interface))
                 }
-                Step::Copied { neighbor, encapsulation, bift_id, bits } if !stays => {
+                Step::Repaired { optional_len: len, .. } => optional_len = len,
+                Step::Copied { .. } if stays => optional_len = 0,
+                Step::Copied { neighbor, encapsulation, bift_id, bits } => {
                     let hop = Hop { neighbor, encapsulation, bift_id };
                     departures.extend(frames.next().map(|(port, frame)| Departure {
                         hop,
                         bits,
+                        optional_len: std::mem::take(&mut optional_len),
                         port,
                         frame,
                     }));
@@ -241,7 +248,7 @@ impl Domain {
     }
 
     fn carry(&self, from: &mut Visit, parent: usize, departure: Departure) -> Option<Visit> {
-        let Departure { hop, bits, port, frame } = departure;
+        let Departure { hop, bits, optional_len, port, frame } = departure;
         let node = &self.nodes[from.router()];
         let (config, vlan) = (node.config(), vlan_of(&frame));
         let neighbor = &config.neighbors[hop.neighbor];
@@ -265,7 +272,7 @@ impl Domain {
         };
         Some(Visit::new(
             arrival,
-            Some(Crossing { parent, cable: attachment.cable, hop, bits }),
+            Some(Crossing { parent, cable: attachment.cable, hop, bits, optional_len }),
             from.depth + 1,
         ))
     }

@@ -62,12 +62,16 @@ impl MtuReview {
         trace: &Trace,
         failure: Option<Failure>,
     ) -> Result<(), Exceeded> {
-        for visit in &trace.visits {
+        for (index, visit) in trace.visits.iter().enumerate() {
             let Some((cable, [near, far])) = crossed(domain, trace, visit) else { continue };
             let end = [near, far].into_iter().min_by_key(|&end| interface(domain, end).mtu);
             let end = end.unwrap_or(near);
             let fitting = sizes.fitting(interface(domain, end).mtu, interface(domain, near), visit);
             if fitting >= sizes.largest || self.faulty.contains(&cable) {
+                continue;
+            }
+            let fitting = fitting + sizes.spared(domain, trace, index, fitting);
+            if fitting >= sizes.largest {
                 continue;
             }
             let reported =
@@ -103,6 +107,30 @@ impl Sizes {
             Some(sizes.fitting(near.mtu, near, visit))
         });
         Self { probe, largest: sizes.largest.min(sent.max().unwrap_or(0)) }
+    }
+
+    /// The bytes of an optional tunnel around a visit's copy, if every packet of over `fitting`
+    /// bytes goes without it. The tunnel's first link decides that.
+    fn spared(self, domain: &Domain, trace: &Trace, index: usize, fitting: usize) -> usize {
+        let mut tunnels_left = 2;
+        for visit in trace.upstream(index).map(|it| &trace.visits[it]) {
+            let Some((crossing, (_, [near, _]))) =
+                visit.crossing.as_ref().zip(crossed(domain, trace, visit))
+            else {
+                break;
+            };
+            if crossing.optional_len > 0 {
+                let near = interface(domain, near);
+                let is_left_out = self.fitting(near.mtu, near, visit) <= fitting;
+                return if is_left_out { crossing.optional_len } else { 0 };
+            }
+            let tunnels_ended = trace.visits[crossing.parent].lookups.len().saturating_sub(1);
+            if tunnels_ended >= tunnels_left {
+                break;
+            }
+            tunnels_left -= tunnels_ended;
+        }
+        0
     }
 
     /// The largest packet that fits `mtu` with the headers of a copy that left by `near`.

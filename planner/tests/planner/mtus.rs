@@ -50,6 +50,20 @@ fn a_narrow_link_is_a_fault_under_a_flow_and_a_warning_under_its_backup() {
 }
 
 #[test]
+fn an_optional_tunnel_counts_only_for_the_packets_that_get_it() {
+    let warnings = |settings: &str, mtus: &[_]| {
+        let to_neighbor = flow("232.1.1.2", 0, [1], false);
+        verify(&ring(&format!("{settings}\n{to_neighbor}"), mtus)).warnings
+    };
+    assert_eq!(warnings("mtu = 1588", &[]), [""; 0]);
+    let too_small = warnings("mtu = 1587", &[]);
+    assert!(!too_small.is_empty() && too_small.iter().all(|it| it.contains("over 1499 bytes")));
+    // The first link has room for both tunnels, and the second for one.
+    let narrowing = warnings("", &[(4, "to-r3", 1600), (3, "to-r4", 1600)]);
+    assert!(narrowing[0].contains("over 1468 bytes at to-r3 of r4"), "{narrowing:?}");
+}
+
+#[test]
 fn what_the_ingress_does_not_send_is_not_missed() {
     assert!(verify(&ring("mtu = 1400", &[])).faults.is_empty());
 }

@@ -62,6 +62,7 @@ impl<'a, I: Io> Forwarder<'a, I> {
             bits: bits.positions(),
             ends: ends.iter().map(|end| end.bfr_id).collect(),
             bift_id: ends[ends.len() - 1].copy_bift_id,
+            optional_len: bier_len - len_for(tunnel.least_depth),
         });
         let first = Replica { bits: bit_of::<W>(&ends[0]), hop: tunnel.first_hop }.traced(view);
         let write = |out: &mut [u8], payload_len: usize| {

@@ -126,7 +126,8 @@ fn bits_for_one_tunnel_share_a_copy_that_no_other_bit_joins() {
     assert_eq!(copies(&outcome), [(2, vec![6]), (2, vec![9])]);
     assert_eq!(drops(&outcome), [DropReason::NeighborDown]);
     let bits = [2, 4, 5].into_iter().collect();
-    assert!(outcome.steps.contains(&Step::Repaired { bits, ends: vec![9], bift_id: 9000 }));
+    let repaired = Step::Repaired { bits, ends: vec![9], bift_id: 9000, optional_len: 0 };
+    assert!(outcome.steps.contains(&repaired));
 
     lab.set(&[]);
     assert_eq!(copies(&lab.forward(0, &[2, 5])), [(1, vec![2]), (3, vec![5])]);

@@ -201,7 +201,7 @@ impl Namer<'_> {
                 Step::Reroute { failed: Ids(failed), reset: Ids(reset), added: Ids(added) }
             }
             bier::trace::Step::Tunnelled { position } => Step::Tunnel { position },
-            bier::trace::Step::Repaired { bits, ends, bift_id } => {
+            bier::trace::Step::Repaired { bits, ends, bift_id, .. } => {
                 Step::Repair { bits: Ids(bits), ends, bift_id }
             }
             bier::trace::Step::Copied { neighbor, encapsulation, bift_id, bits } => Step::Copy {
