@@ -51,7 +51,8 @@ pub fn check(input: &[u8]) -> usize {
         link_state.set_advertisement(node, advertisement);
     }
     link_state.set_adjacencies(instance.adjacencies());
-    let changes = link_state.compute().changes;
+    let mut changes = link_state.compute().changes;
+    changes.extend(link_state.protect_all(&mut Default::default()));
     let count = changes.len();
     Rib::from(CONFIG.clone()).apply(Protocol::Igp, changes).unwrap();
     count

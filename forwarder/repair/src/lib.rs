@@ -18,7 +18,7 @@ mod failure;
 mod network;
 mod protect;
 
-pub use self::network::{Link, Network, Node, NodeIndex, TooLarge, UNREACHABLE};
+pub use self::network::{Interrupt, Link, Network, Node, NodeIndex, TooLarge, UNREACHABLE};
 
 /// One way out of the repairing router: a link, and an adjacent router on it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -3,7 +3,7 @@
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 use std::sync::OnceLock;
-use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
 
 /// A node's place in the list that the [`Network`] was made from.
 pub type NodeIndex = usize;
@@ -38,8 +38,10 @@ pub struct Link {
 #[error("the network is too large to search")]
 pub struct TooLarge;
 
+/// Says whether a search must stop. It is asked before each tree, and so should be quick.
+pub type Interrupt = Box<dyn Fn() -> bool + Send + Sync>;
+
 /// A graph that remembers its shortest paths, so that the routers of a plan share them.
-#[derive(Debug)]
 pub struct Network {
     pub(crate) nodes: Vec<Node>,
     /// The links that enter each node. `None`: they equal those that leave.
@@ -53,6 +55,8 @@ pub struct Network {
     tree_steps: usize,
     steps: AtomicUsize,
     max_steps: usize,
+    /// With whether it has stopped the search.
+    interrupt: Option<(Interrupt, AtomicBool)>,
 }
 
 /// All shortest paths between one node and each other.
@@ -96,6 +100,7 @@ impl Network {
             tree_steps: nodes.iter().map(|node| 8 + node.links.len()).sum(),
             steps: AtomicUsize::new(0),
             max_steps,
+            interrupt: None,
             nodes,
         }
     }
@@ -105,12 +110,47 @@ impl Network {
         Ok(&self.tree_from(node)?.distances)
     }
 
+    /// Whether every shortest path from one node to another carries `set`, as far as the limit on
+    /// steps lets that be known.
+    pub fn delivers(&self, from: NodeIndex, to: NodeIndex, set: u8) -> bool {
+        self.tree_from(from).is_ok_and(|tree| tree.carries(to, set))
+    }
+
+    /// The nodes, each with its links sorted.
+    pub fn nodes(&self) -> &[Node] {
+        &self.nodes
+    }
+
     /// The steps that have been taken so far.
     pub fn steps(&self) -> usize {
         self.steps.load(Relaxed)
     }
 
+    /// Those of them that went into trees, which later searches find ready.
+    pub fn kept_steps(&self) -> usize {
+        self.from.iter().chain(&self.to).filter_map(OnceLock::get).count() * self.tree_steps
+    }
+
+    /// Runs a search, unless `interrupt` stops it. Of earlier searches, only the trees count.
+    pub(crate) fn unless<T>(
+        &mut self,
+        interrupt: Interrupt,
+        search: impl FnOnce(&Self) -> T,
+    ) -> Option<T> {
+        self.steps = self.kept_steps().into();
+        self.interrupt = Some((interrupt, false.into()));
+        let found = search(self);
+        let (_, has_stopped) = self.interrupt.take()?;
+        (!has_stopped.into_inner()).then_some(found)
+    }
+
     pub(crate) fn spend(&self, steps: usize) -> Result<(), TooLarge> {
+        if let Some((interrupt, has_stopped)) = &self.interrupt
+            && (has_stopped.load(Relaxed) || interrupt())
+        {
+            has_stopped.store(true, Relaxed);
+            return Err(TooLarge);
+        }
         let spent = self.steps.fetch_add(steps, Relaxed).saturating_add(steps);
         if spent > self.max_steps { Err(TooLarge) } else { Ok(()) }
     }

@@ -4,7 +4,9 @@ use std::collections::BTreeMap;
 use std::collections::btree_map::Entry;
 
 use crate::failure::Failure;
-use crate::{Destination, FirstHop, Network, NodeIndex, Protection, Repair, TooLarge, Unprotected};
+use crate::{
+    Destination, FirstHop, Interrupt, Network, NodeIndex, Protection, Repair, TooLarge, Unprotected,
+};
 
 impl FirstHop {
     pub(crate) fn fails_with(&self, other: &Self) -> bool {
@@ -31,6 +33,18 @@ impl Network {
                 search.protect(&destinations[index]).unwrap_or_else(Protection::Unprotected);
         }
         protections
+    }
+
+    /// As [`protect`](Self::protect), unless `interrupt` stops it. The next call then starts with
+    /// the shortest paths that this one has found.
+    pub fn protect_unless(
+        &mut self,
+        interrupt: Interrupt,
+        router: NodeIndex,
+        first_hops: &[FirstHop],
+        destinations: &[Destination],
+    ) -> Option<Vec<Protection>> {
+        self.unless(interrupt, |network| network.protect(router, first_hops, destinations))
     }
 }
 

@@ -40,6 +40,9 @@ pub enum Change {
     /// change touches the other. So a repair can follow its route later, and a repair whose route is
     /// withdrawn goes on carrying the BFR-id.
     Repair(RouteId, Option<Repair>),
+    /// Takes the backups and the repair tunnels from all routes, in time that grows only with the
+    /// number of sets.
+    WithdrawBackups,
     /// Whether another router has our BFR-id in this sub-domain. We then only transit there.
     DuplicateBfrId(u8, bool),
     /// The egress routers that want a flow from us. It goes to them if the file's rule for a packet

@@ -112,6 +112,7 @@ impl Rib {
                 Change::Neighbor(address, links) => self.neighbors.set(address, origin, links),
                 Change::Route(id, paths) => self.routes.set(id, origin, &paths.unwrap_or_default()),
                 Change::Repair(id, repair) => self.routes.set_repair(id, origin, repair),
+                Change::WithdrawBackups => self.routes.withdraw_backups(origin),
                 Change::DuplicateBfrId(sub_domain, is_duplicate) => {
                     self.compiler.set_duplicate_bfr_id(sub_domain, is_duplicate);
                     self.flows.ingress.mark(|flow| flow.sub_domain == sub_domain);

@@ -55,6 +55,20 @@ impl Routes {
         });
     }
 
+    pub fn withdraw_backups(&mut self, origin: Origin) {
+        let keys = Vec::from_iter(self.sets.iter().map(|(&key, _)| key));
+        for key in keys {
+            let Some(routes) = self.sets.get(&key, origin) else { continue };
+            let primaries = routes.iter().filter(|it| !it.bits.is_empty());
+            let bare = |it: &NbrRoutes| NbrRoutes {
+                bits: it.bits.clone(),
+                ..NbrRoutes::none(it.nbr, None)
+            };
+            let routes: Arc<[_]> = primaries.map(bare).collect();
+            self.sets.set(key, origin, (!routes.is_empty()).then_some(routes));
+        }
+    }
+
     /// Lets `change` set or clear a BFR-id's position in each path of its set, `named` included.
     fn update(
         &mut self,

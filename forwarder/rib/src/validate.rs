@@ -74,7 +74,9 @@ impl Rib {
                     prefixes.push((prefix.trunc(), hops.is_some()));
                 }
                 Change::Host(address, host) => hosts.push((*address, host.is_some())),
-                Change::DuplicateBfrId(..) | Change::InterfaceDown(..) => {}
+                Change::WithdrawBackups
+                | Change::DuplicateBfrId(..)
+                | Change::InterfaceDown(..) => {}
             }
         }
         let Self { flows, unicast, .. } = self;

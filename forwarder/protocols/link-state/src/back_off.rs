@@ -1,6 +1,6 @@
 //! The SPF back-off (RFC 8405): a single event is acted on at once, and a storm of them is paced.
 
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use bierd_config::SpfDelay;
 
@@ -57,6 +57,13 @@ impl BackOff {
     /// Whether to compute now. It says so once for each deadline.
     pub fn take_due(&mut self, now: Instant) -> bool {
         self.spf_timer.take_if(|due| *due <= now).is_some()
+    }
+
+    /// How long we stay on our repairs after a failure (RFC 8333's ULOOP_DELAY_DOWN_TIMER). The other
+    /// routers are taken to have our delays, and to need half a second more to flood and to compute.
+    pub fn local_delay(&self) -> Duration {
+        let SpfDelay { initial, short, long, .. } = self.delay;
+        initial.max(short).max(long) + Duration::from_millis(500)
     }
 
     /// The state at `now`.

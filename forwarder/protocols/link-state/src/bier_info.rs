@@ -2,17 +2,17 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use bierd_config::Bsl;
+use bierd_config::{Bsl, Encapsulation};
 use ipnet::IpNet;
 
-use crate::{BierInfo, MplsEncapsulation, Prefix, Settings, Violation};
+use crate::{BierInfo, Length, MplsEncapsulation, Prefix, Settings, Violation};
 
 /// The labels below this are reserved (RFC 3032).
 const FIRST_LABEL: u32 = 16;
 const LAST_LABEL: u32 = 0xf_ffff;
 
 /// A router's valid part in one of our sub-domains.
-#[derive(Debug)]
+#[derive(Debug, PartialEq, Eq)]
 pub struct Bfr {
     pub sub_domain: u8,
     pub bfr_id: u16,
@@ -20,6 +20,17 @@ pub struct Bfr {
     /// The cost from the router to its BFR-prefix.
     pub metric: u32,
     pub labels: Vec<MplsEncapsulation>,
+}
+
+impl Bfr {
+    /// Its label or BIFT-id for set 0 at a length, and its last set there.
+    pub fn bift_ids(&self, Length { bsl, encapsulation, .. }: Length) -> Option<(u32, u8)> {
+        if encapsulation != Encapsulation::Mpls {
+            return Some((bsl.encoded_bift_id(self.sub_domain, 0), u8::MAX));
+        }
+        let labels = self.labels.iter().find(|it| it.bsl_code == bsl.code())?;
+        Some((labels.label, labels.max_si))
+    }
 }
 
 /// The rules that are broken in each of our sub-domains, with the first prefix that breaks each.

@@ -25,10 +25,10 @@ struct Destination {
 
 /// What a first hop offers at one length.
 #[derive(Clone, Copy)]
-struct Offer {
-    address: IpAddr,
+pub struct Offer {
+    pub address: IpAddr,
     /// The label or BIFT-id of set 0.
-    base: u32,
+    pub base: u32,
     max_si: u8,
 }
 
@@ -110,22 +110,16 @@ fn destinations(tree: &Tree, sub_domain: &SubDomain, faults: &mut Vec<Fault>) ->
     all
 }
 
-fn offer(
+pub fn offer(
     tree: &Tree,
     hop: &FirstHop,
     sub_domain: u8,
-    Length { bsl, encapsulation, .. }: Length,
+    length: Length,
     neighbors: &mut Neighbors,
 ) -> Result<Offer, Lack> {
     let bfr = tree.graph[hop.node].bfr(sub_domain).ok_or(Lack::SubDomain)?;
-    let (base, max_si) = if encapsulation == Encapsulation::Mpls {
-        let labels = bfr.labels.iter().find(|it| it.bsl_code == bsl.code()).ok_or(Lack::Length)?;
-        (labels.label, labels.max_si)
-    } else {
-        (bsl.encoded_bift_id(sub_domain, 0), u8::MAX)
-    };
-    let mut links = hop.links.clone();
-    links.retain(|link| encapsulation != Encapsulation::Ipv6 || !link.ipv6.is_empty());
+    let (base, max_si) = bfr.bift_ids(length).ok_or(Lack::Length)?;
+    let links: Vec<_> = hop.links_for(length.encapsulation).collect();
     if links.is_empty() {
         return Err(Lack::Ipv6Address);
     }

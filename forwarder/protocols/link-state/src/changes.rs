@@ -25,7 +25,10 @@ pub fn between(old: &Routes, new: &Routes) -> Vec<Change> {
 }
 
 fn bfr_ids(routes: &Routes) -> impl Iterator<Item = (RouteId, &[BierNextHop])> {
-    let all = routes.bfr_ids.iter().map(|route| (route.id, route.reach.next_hops()));
+    let all = routes.bfr_ids.iter().map(|route| match routes.held(route.id) {
+        Some(held) => (route.id, &*held.primaries),
+        None => (route.id, route.reach.next_hops()),
+    });
     all.filter(|(_, next_hops)| !next_hops.is_empty())
 }
 

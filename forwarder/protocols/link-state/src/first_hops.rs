@@ -6,6 +6,8 @@
 use std::collections::HashMap;
 use std::rc::Rc;
 
+use bierd_config::Encapsulation;
+
 use crate::Adjacency;
 use crate::graph::NodeIndex;
 
@@ -13,7 +15,7 @@ use crate::graph::NodeIndex;
 pub struct FirstHop<'a> {
     pub node: NodeIndex,
     pub metric: u32,
-    /// The parallel links that have that metric, which is the least.
+    /// The parallel links that have that metric.
     pub links: Vec<&'a Adjacency>,
 }
 
@@ -31,6 +33,14 @@ pub struct FirstHops<'a> {
 
 /// A value for each set that has been asked about.
 pub struct BySet<T>(Vec<Option<T>>);
+
+impl<'a> FirstHop<'a> {
+    /// The links that can carry copies in an encapsulation.
+    pub fn links_for(&self, encapsulation: Encapsulation) -> impl Iterator<Item = &'a Adjacency> {
+        let links = self.links.iter().copied();
+        links.filter(move |link| encapsulation != Encapsulation::Ipv6 || !link.ipv6.is_empty())
+    }
+}
 
 impl HopSet {
     pub const EMPTY: Self = Self(0);

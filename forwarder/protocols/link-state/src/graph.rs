@@ -11,6 +11,7 @@ use std::sync::Arc;
 use ipnet::{IpNet, Ipv4Net, Ipv6Net};
 
 use crate::bier_info::{self, Bfr};
+use crate::difference::Difference;
 use crate::unicast::{self, Origin, Preference};
 use crate::{Advertisement, Fault, MAX_LINK_METRIC, NodeId, Prefix, Router, Settings, Topology};
 
@@ -24,6 +25,7 @@ pub struct Graph {
     vacant: Vec<NodeIndex>,
     origins: BTreeSet<Origin>,
     claims: BTreeSet<Claim>,
+    pub difference: Difference,
 }
 
 pub struct Node {
@@ -70,6 +72,7 @@ impl Graph {
         };
         node.references += self[index].references;
         let mut old = std::mem::replace(&mut self.nodes[index as usize], node);
+        self.note_difference(&old, index);
         old.origins(index, settings).for_each(|it| _ = self.origins.remove(&it));
         old.claims(index).for_each(|it| _ = self.claims.remove(&it));
         self.origins.extend(self.nodes[index as usize].origins(index, settings));
@@ -108,6 +111,14 @@ impl Graph {
         self.origins.iter()
     }
 
+    /// The nodes that advertise anything, sorted by id.
+    pub fn advertisers(&self) -> Vec<NodeIndex> {
+        let all = 0..self.size() as NodeIndex;
+        let mut indices = Vec::from_iter(all.filter(|&it| self[it].advertisement.is_some()));
+        indices.sort_by_cached_key(|&it| self[it].router.id);
+        indices
+    }
+
     /// The claims in a sub-domain, sorted by BFR-id and router.
     pub fn claims(&self, sub_domain: u8) -> impl Iterator<Item = &Claim> {
         let (router, prefix) = (NodeId { router: 0, pseudonode: 0 }, IpNet::default());
@@ -118,6 +129,32 @@ impl Graph {
     /// The faults that each lie within one advertisement.
     pub fn faults(&self) -> impl Iterator<Item = &Fault> {
         self.nodes.iter().flat_map(|node| &node.faults)
+    }
+
+    /// Compares a node with what it was. The nodes that it was linked to are still there.
+    fn note_difference(&mut self, old: &Node, index: NodeIndex) {
+        let Self { nodes, difference, .. } = self;
+        let new = &nodes[index as usize];
+        if difference.is_wider || old.bfrs != new.bfrs || old.topologies() != new.topologies() {
+            return difference.widen();
+        }
+        difference.exists |= old.edges != new.edges;
+        let mut after = new.edges.iter().peekable();
+        for edge in &old.edges {
+            let kept = after.next_if(|it| (it.to, it.mt_id) == (edge.to, edge.mt_id));
+            let far_end = &nodes[edge.to as usize];
+            let lan = [old, far_end].into_iter().find(|it| it.router.id.is_pseudonode());
+            let ends = match lan.map(|lan| &lan.edges[..]) {
+                // A LAN of two is a link between them, and one of fewer carries nothing.
+                Some([a, b]) => [a, b].map(|it| nodes[it.to as usize].router.id),
+                Some([] | [_]) if kept.is_none() => continue,
+                _ => [old, far_end].map(|it| it.router.id),
+            };
+            difference.note_link(ends, Some(edge.metric), kept.map(|it| it.metric));
+        }
+        if after.next().is_some() {
+            difference.widen();
+        }
     }
 
     fn read(&mut self, id: NodeId, advertisement: Advertisement, settings: &Settings) -> Node {

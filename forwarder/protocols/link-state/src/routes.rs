@@ -10,7 +10,8 @@ use bierd_config::limits;
 use bierd_rib::{NextHop, RouteId};
 use ipnet::IpNet;
 
-use crate::{Fault, NodeId, Sources};
+use crate::table::Table;
+use crate::{Fault, Held, Hold, NodeId, Sources};
 
 /// All that one run computed.
 #[derive(Debug, Default, PartialEq, Eq)]
@@ -19,6 +20,10 @@ pub struct Routes {
     pub neighbors: BTreeMap<IpAddr, Vec<bierd_rib::Link>>,
     /// Each advertised BFR-id at each of our lengths, by ascending id.
     pub bfr_ids: Vec<BfrRoute>,
+    /// Those of them whose new routes the RIB is not given yet.
+    pub hold: Option<Hold>,
+    /// Each sub-domain at each of our lengths, ascending.
+    pub(crate) tables: Vec<Table>,
     /// The sub-domains in which another router has our BFR-id, ascending.
     pub duplicate_in: Vec<u8>,
     /// The unicast prefixes that can be reached, ascending.
@@ -112,6 +117,18 @@ pub struct PrefixRoute {
     pub metric: u32,
     /// The links that those paths start with. None, if the prefix is ours.
     pub next_hops: Arc<[NextHop]>,
+}
+
+impl Routes {
+    /// The way to a BFR-id, if it is advertised.
+    pub fn bfr_id(&self, id: RouteId) -> Option<&BfrRoute> {
+        Some(&self.bfr_ids[self.bfr_ids.binary_search_by_key(&id, |route| route.id).ok()?])
+    }
+
+    /// The earlier paths of a BFR-id, while it is held on them.
+    pub fn held(&self, id: RouteId) -> Option<&Held> {
+        self.hold.as_ref()?.routes.get(&id)
+    }
 }
 
 impl Reach {

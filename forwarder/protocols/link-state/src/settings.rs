@@ -1,8 +1,8 @@
 //! What the computation needs to know of our own router.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
-use bierd_config::{Bsl, Config, Encapsulation, Isis, IsisSubDomain, Level};
+use bierd_config::{Bsl, Config, Encapsulation, IdSet, Isis, IsisSubDomain, Level};
 use ipnet::IpNet;
 
 use crate::NodeId;
@@ -12,6 +12,8 @@ use crate::NodeId;
 pub struct Settings {
     /// Our router.
     pub root: NodeId,
+    /// By sub-domain, the BFR-ids at whose routers no repair tunnel may end.
+    pub excluded_tunnel_ends: BTreeMap<u8, IdSet>,
     /// Whether we route within one area. Only then do the attached and the down bit count.
     pub is_level_1: bool,
     /// Whether unicast routes are wanted.
@@ -58,6 +60,7 @@ impl Settings {
         };
         Self {
             root: isis.system_id.into(),
+            excluded_tunnel_ends: BTreeMap::new(),
             is_level_1: isis.level == Level::One,
             carries_unicast: isis.carries_unicast(),
             sub_domains: isis.sub_domains.iter().filter_map(sub_domain).collect(),

@@ -9,6 +9,8 @@ use crate::{Adjacency, Settings};
 
 /// A link with this metric is not used, in either direction (RFC 5305, section 3).
 pub const MAX_LINK_METRIC: u32 = 0xff_ffff;
+/// The highest metric with which a link still serves when there is no other way.
+pub const DRAINED_METRIC: u32 = MAX_LINK_METRIC - 1;
 /// A prefix with a higher metric is not used, and a path that costs more is said to cost this
 /// (RFC 5305, section 4).
 pub const MAX_PATH_METRIC: u32 = 0xfe00_0000;
@@ -36,6 +38,8 @@ pub struct Tree<'a> {
     pub graph: &'a Graph,
     pub settings: &'a Settings,
     pub first_hops: FirstHops<'a>,
+    /// The links that have a cheaper one in parallel. Only repairs use them.
+    dearer: Vec<FirstHop<'a>>,
     /// `None` until we advertise or are linked to.
     pub root: Option<NodeIndex>,
     mt_id: u16,
@@ -76,20 +80,26 @@ impl<'a> Trees<'a> {
 }
 
 impl<'a> Tree<'a> {
-    /// `adjacencies` are sorted by neighbour.
     fn new(graph: &'a Graph, settings: &'a Settings, ours: &'a [Adjacency], mt_id: u16) -> Self {
         let root = graph.find(settings.root);
-        let usable: Vec<_> =
+        let mut usable: Vec<_> =
             ours.iter().filter_map(|it| check_adjacency(graph, root?, it, mt_id)).collect();
-        let first_hops = usable.chunk_by(|a, b| a.node == b.node).filter_map(|parallel| {
-            let &Usable { node, metric, .. } = parallel.iter().min_by_key(|it| it.metric)?;
-            let links = parallel.iter().filter(|it| it.metric == metric).map(|it| it.adjacency);
-            Some(FirstHop { node, metric, links: links.collect() })
-        });
+        usable.sort_by_key(|it| (it.adjacency.neighbor, it.metric));
+        let (mut first_hops, mut dearer) = (Vec::new(), Vec::new());
+        for parallel in usable.chunk_by(|a, b| a.node == b.node) {
+            let mut hops = parallel.chunk_by(|a, b| a.metric == b.metric).map(|equal| FirstHop {
+                node: equal[0].node,
+                metric: equal[0].metric,
+                links: equal.iter().map(|it| it.adjacency).collect(),
+            });
+            first_hops.extend(hops.next());
+            dearer.extend(hops);
+        }
         let mut tree = Self {
             graph,
             settings,
-            first_hops: FirstHops::new(first_hops.collect()),
+            first_hops: FirstHops::new(first_hops),
+            dearer,
             root,
             mt_id,
             has_free_first_hop: usable.iter().any(|it| it.adjacency.metric == 0),
@@ -109,6 +119,11 @@ impl<'a> Tree<'a> {
         let Paths { cost, first_hops } = self.paths[node as usize];
         (cost != Cost::INFINITE && metric <= MAX_PATH_METRIC)
             .then(|| Paths { cost: cost.plus(Cost::of(metric)), first_hops })
+    }
+
+    /// Each adjacent router with its cheapest links, and then with each set of dearer ones.
+    pub fn all_first_hops(&self) -> impl Iterator<Item = &FirstHop<'a>> {
+        self.first_hops.iter().map(|(hop, _)| hop).chain(&self.dearer)
     }
 
     /// Our links come from the adjacencies, so that a lost one counts before our own LSP says so.

@@ -44,7 +44,15 @@ fn a_route_and_its_repair_come_and_go_apart() {
         (vec![Change::Route(ID, Some(paths.clone()))], &[ROUTE][..]),
         ([other, repair(END)].map(|it| Change::Repair(ID, Some(it))).into(), &[ROUTE, REPAIR]),
         (vec![Change::Route(ID, None)], &[REPAIR]),
-        (vec![Change::Route(ID, Some(paths)), Change::Repair(ID, None)], &[ROUTE]),
+        (vec![Change::Route(ID, Some(paths.clone())), Change::Repair(ID, None)], &[ROUTE]),
+        (vec![Change::Repair(ID, Some(other)), Change::WithdrawBackups], &[ROUTE]),
+        (
+            vec![
+                Change::Route(ID, Some(Paths { backups: vec![other.nbr], ..paths })),
+                Change::WithdrawBackups,
+            ],
+            &[ROUTE],
+        ),
     ] {
         rib.apply(Igp, changes).unwrap();
         assert_eq!(rib.tables().listing(), listing(entries));

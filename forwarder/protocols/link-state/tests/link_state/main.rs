@@ -10,5 +10,6 @@ mod neighbors;
 mod network;
 mod paths;
 mod random;
+mod repairs;
 mod sources;
 mod unicast;

@@ -71,6 +71,7 @@ impl Network {
         let mut network = Self {
             settings: Settings {
                 root: id(1),
+                excluded_tunnel_ends: BTreeMap::new(),
                 is_level_1: false,
                 carries_unicast: true,
                 sub_domains,

@@ -2,13 +2,15 @@
 
 #![cfg(test)]
 
+mod convergence;
+
 use std::collections::{BTreeMap, BTreeSet};
 use std::time::{Duration, Instant};
 
 use bierd_config::yang::Candidate;
 use bierd_config::{Bsl, Encapsulation, Source};
 use bierd_isis::sim::{self, Network};
-use bierd_link_state::{BackOff, LinkState, NodeId, Settings};
+use bierd_link_state::{BackOff, LinkState, NodeId, Settings, Workspace};
 use bierd_planner::{Plan, Topology};
 use bierd_rib::{Protocol, Rib, RouteId};
 use fastrand::Rng;
@@ -87,6 +89,9 @@ struct Routing {
     /// The nodes that `link_state` knows, and the instance's count of changes when it learned them.
     nodes: Vec<NodeId>,
     changes: usize,
+    /// Whether it computes repairs, and whether it holds them after a failure.
+    protects: bool,
+    holds: bool,
 }
 
 impl Routing {
@@ -96,7 +101,15 @@ impl Routing {
         control.isis = Some(isis.clone());
         rib.set_control(&control);
         let link_state = LinkState::new(Settings::of_isis(isis, config));
-        Self { link_state, back_off: BackOff::new(isis.spf_delay), rib, nodes: vec![], changes: 0 }
+        Self {
+            link_state,
+            back_off: BackOff::new(isis.spf_delay),
+            rib,
+            nodes: vec![],
+            changes: 0,
+            protects: false,
+            holds: true,
+        }
     }
 
     fn follow(&mut self, router: &sim::Router, now: Instant) {
@@ -112,9 +125,15 @@ impl Routing {
         if is_event {
             self.back_off.event(now);
         }
-        if self.back_off.take_due(now) {
-            self.rib.apply(Protocol::Igp, self.link_state.compute().changes).unwrap();
+        let update = match self.holds {
+            true => self.link_state.compute_if_due(&mut self.back_off, now),
+            false => self.back_off.take_due(now).then(|| self.link_state.compute()),
+        };
+        let Some(mut changes) = update.map(|it| it.changes) else { return };
+        if self.protects {
+            changes.extend(self.link_state.protect_all(&mut Workspace::default()));
         }
+        self.rib.apply(Protocol::Igp, changes).unwrap();
     }
 }
 
