@@ -14,6 +14,10 @@ use crate::{Error, limits};
 const MEGABYTE: usize = 1_000_000;
 const REMEDY: &str = "`plan`, `verify` and `draw` go on with --unlimited";
 
+/// The search for tunnels has a limit of its own, and leaves the rest unprotected when it gets there.
+/// Its steps are shorter than the budget's, so it may take this many times as many.
+pub(crate) const SEARCH_FACTOR: usize = 4;
+
 /// How much time and memory a job may take.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Effort {

@@ -1,34 +1,38 @@
-//! Adds to each configuration the neighbours and routes that IS-IS would learn.
+//! Adds to each configuration the neighbours, routes and repairs that IS-IS would learn.
 //!
 //! The routers' own code computes them. They are then written as a file would have them, so the
 //! rest of the domain knows no difference.
 
 use std::collections::{BTreeMap, HashMap};
 use std::net::IpAddr;
+use std::sync::Arc;
 
 use bierd_config::{
-    Bsl, Config, Encapsulation, Hop, IdSet, InBiftIds, Isis, IsisSubDomain, Link, Mac, Neighbor,
-    NeighborIndex, Route,
+    Bsl, Config, ControlConfig, Encapsulation, Hop, IdSet, InBiftIds, Isis, IsisSubDomain, Link,
+    Mac, Neighbor, NeighborIndex, Repair, Route, SubDomain, Tunnel,
 };
 use bierd_link_state::{
     self as link_state, Adjacency, Advertisement, BierInfo, LinkState, MplsEncapsulation, Prefix,
-    Routes, Settings, Topology,
+    Protection, Settings, Topology, Workspace,
 };
 
 use super::adjacencies::{self, Circuit, topologies};
-use crate::budget::{Budget, Exceeded};
+use crate::budget::{Budget, Exceeded, SEARCH_FACTOR};
 
 /// The cost in steps, in each router's computation, of one link or one advertised sub-domain.
 const ITEM_STEPS: usize = 30;
+/// The memory of the shortest paths between two routers, in both directions.
+const PAIR_BYTES: usize = 20;
 
 /// Returns a warning for each adjacency that would not form.
 pub fn learn(
     configs: &mut [Config],
-    instances: &[Option<Isis>],
+    controls: &mut [Arc<ControlConfig>],
     names: &[&str],
     budget: &Budget,
 ) -> Result<Vec<String>, Exceeded> {
     let mut warnings = Vec::new();
+    let instances = &Vec::from_iter(controls.iter().map(|it| it.isis.clone()));
     let adjacencies = adjacencies::find(configs, instances, names, &mut warnings, budget)?;
     let routers = instances.iter().zip(&adjacencies).enumerate();
     let routers = routers.filter(|(_, (_, ends))| !ends.is_empty());
@@ -44,15 +48,27 @@ pub fn learn(
         network.set_advertisement(isis.system_id.into(), Some(advertised));
     }
     budget.spend(routers.len() * items * ITEM_STEPS)?;
+    // The routers share the shortest paths of their searches for repairs.
+    budget.fit(routers.len().pow(2) * PAIR_BYTES)?;
+    let mut workspace = Workspace::new(budget.step_limit().saturating_mul(SEARCH_FACTOR));
     for (router, isis, ends) in routers {
-        let config = &mut configs[router];
-        network.configure(Settings { carries_unicast: false, ..Settings::of_isis(isis, config) });
+        let (config, control) = (&mut configs[router], Arc::make_mut(&mut controls[router]));
+        network.configure(Settings {
+            carries_unicast: false,
+            excluded_tunnel_ends: control.excluded_tunnel_ends.clone(),
+            ..Settings::of_isis(isis, config)
+        });
         network.set_adjacencies(ends.iter().zip(0..).map(|it| adjacency(config, it)).collect());
         network.compute();
-        let before = config.table_bytes();
+        network.protect_all(&mut workspace);
+        budget.spend(workspace.take_steps() / SEARCH_FACTOR)?;
+        let before = config.table_bytes() + control.repair_bytes(config);
         let neighbors = add_neighbors(config, ends);
-        add_routes(config, network.routes(), &neighbors, budget)?;
-        super::load::charge(config.table_bytes().saturating_sub(before), budget)?;
+        for sub_domain in &mut config.sub_domains {
+            add_routes(sub_domain, &mut control.repairs, &network, &neighbors, budget)?;
+        }
+        let after = config.table_bytes() + control.repair_bytes(config);
+        super::load::charge(after.saturating_sub(before), budget)?;
     }
     Ok(warnings)
 }
@@ -137,47 +153,60 @@ fn add_neighbors(config: &mut Config, adjacencies: &[[Circuit; 2]]) -> HashMap<M
     adjacencies.iter().zip(0..).map(add).collect()
 }
 
+/// What a hop is to a BFR-id.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Part {
+    Primary,
+    Backup(Option<Tunnel>),
+}
+
 fn add_routes(
-    config: &mut Config,
-    learned: &Routes,
+    sub_domain: &mut SubDomain,
+    repairs: &mut Vec<Repair>,
+    network: &LinkState,
     neighbors: &HashMap<Mac, NeighborIndex>,
     budget: &Budget,
 ) -> Result<(), Exceeded> {
-    for sub_domain in &mut config.sub_domains {
-        let configured = Bsl::ALL.map(|bsl| {
-            let routes = sub_domain.routes.iter().filter(|it| it.bsl == bsl);
-            (bsl, routes.flat_map(|it| Vec::from_iter(it.bfr_ids().ranges())).collect::<IdSet>())
-        });
-        let mut bits = BTreeMap::<_, Vec<_>>::new();
-        for route in learned.bfr_ids.iter().filter(|it| it.id.sub_domain == sub_domain.id) {
-            let (bsl, bfr_id) = (route.id.bsl, route.id.bfr_id);
-            let is_replaced = configured.iter().any(|(it, ids)| *it == bsl && ids.contains(bfr_id));
-            let Some((si, position)) = bsl.locate(bfr_id).filter(|_| !is_replaced) else {
-                continue;
-            };
-            for nbr in route.reach.next_hops().iter().map(|it| it.nbr) {
-                let links = &learned.neighbors[&nbr.address];
-                budget.spend(links.len())?;
-                for &neighbor in links.iter().filter_map(|link| neighbors.get(&link.mac?)) {
-                    let hop =
-                        Hop { neighbor, encapsulation: nbr.encapsulation, bift_id: nbr.bift_id };
-                    bits.entry((bsl, si, hop)).or_default().push(position..=position);
-                }
+    let configured = Bsl::ALL.map(|bsl| {
+        let routes = sub_domain.routes.iter().filter(|it| it.bsl == bsl).map(Route::bfr_ids);
+        let repairs = repairs.iter().filter(|it| (it.sub_domain, it.bsl) == (sub_domain.id, bsl));
+        let all = routes.chain(repairs.map(|it| it.bits.bfr_ids(bsl, it.si)));
+        (bsl, all.flat_map(|ids| Vec::from_iter(ids.ranges())).collect::<IdSet>())
+    });
+    let (learned, mut found) = (network.routes(), BTreeMap::<_, Vec<_>>::new());
+    for route in learned.bfr_ids.iter().filter(|it| it.id.sub_domain == sub_domain.id) {
+        let (bsl, bfr_id) = (route.id.bsl, route.id.bfr_id);
+        let is_replaced = configured.iter().any(|(it, ids)| *it == bsl && ids.contains(bfr_id));
+        let Some((si, position)) = bsl.locate(bfr_id).filter(|_| !is_replaced) else { continue };
+        let backup = match network.repairs().and_then(|it| it.of(route.id)) {
+            Some(Protection::Backup(it)) => Some((it.first_hop.nbr, Part::Backup(it.tunnel))),
+            _ => None,
+        };
+        let primaries = route.reach.next_hops().iter().map(|it| (it.nbr, Part::Primary));
+        for (nbr, part) in primaries.chain(backup) {
+            let links = &learned.neighbors[&nbr.address];
+            budget.spend(links.len())?;
+            for &neighbor in links.iter().filter_map(|link| neighbors.get(&link.mac?)) {
+                let hop = Hop { neighbor, encapsulation: nbr.encapsulation, bift_id: nbr.bift_id };
+                found.entry((bsl, si, hop, part)).or_default().push(position..=position);
             }
         }
-        // A table has one route for each hop, so the file's take the learned bits.
-        for route in &mut sub_domain.routes {
-            if let Some(more) = bits.remove(&(route.bsl, route.si, route.hop)) {
-                route.bits = route.bits.ranges().chain(more).collect();
-            }
-        }
-        sub_domain.routes.extend(bits.into_iter().map(|((bsl, si, hop), bits)| Route {
-            bsl,
-            si,
-            hop,
-            bits: bits.into_iter().collect(),
-            backup_bits: IdSet::default(),
-        }));
     }
+    // A table has one route for each hop, so the file's take the learned bits.
+    let routes = sub_domain.routes.drain(..).map(|it| ((it.bsl, it.si, it.hop), it));
+    let mut routes = BTreeMap::from_iter(routes);
+    for ((bsl, si, hop, part), positions) in found {
+        if let Part::Backup(Some(tunnel)) = part {
+            let bits = IdSet::from_iter(positions);
+            repairs.push(Repair { sub_domain: sub_domain.id, bsl, si, hop, tunnel, bits });
+            continue;
+        }
+        let (bits, backup_bits) = Default::default();
+        let route =
+            routes.entry((bsl, si, hop)).or_insert(Route { bsl, si, hop, bits, backup_bits });
+        let bits = if part == Part::Primary { &mut route.bits } else { &mut route.backup_bits };
+        *bits = bits.ranges().chain(positions).collect();
+    }
+    sub_domain.routes = routes.into_values().collect();
     Ok(())
 }

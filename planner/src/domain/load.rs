@@ -71,11 +71,10 @@ impl Domain {
     /// The caller charges for the files' own tables.
     pub(crate) fn build(files: Vec<RouterFile>, budget: Budget) -> Result<Self, Exceeded> {
         let parts = files.into_iter().map(|it| (it.config, it.control, (it.name, it.position)));
-        let (mut configs, controls, labels): (Vec<_>, Vec<_>, Vec<_>) = parts.collect();
+        let (mut configs, mut controls, labels): (Vec<_>, Vec<_>, Vec<_>) = parts.collect();
         let names: Vec<_> = labels.iter().map(|(name, _)| name.as_str()).collect();
-        let instances: Vec<_> = controls.iter().map(|it| it.isis.clone()).collect();
         let (joins, learned) = joins::join_all(&configs, &controls, &names, &budget)?;
-        let warnings = learn::learn(&mut configs, &instances, &names, &budget)?;
+        let warnings = learn::learn(&mut configs, &mut controls, &names, &budget)?;
         let (attachments, cables) = wiring::connect(&mut configs, &budget)?;
         let addresses = configs
             .iter()

@@ -42,10 +42,9 @@ impl Planner<'_> {
 
     fn exposure(&self, arc: &Arc, served: &Destinations, exposed: &[RouterIndex]) -> String {
         let (link, names, ids) = (self.arc_name(arc), self.names(exposed), self.ids(exposed));
-        let until = if self.has_isis() { ", until IS-IS converges" } else { "" };
         let reasons = served.unprotected.keys().filter(|&&it| it != Unprotected::NoOtherPath);
         let reasons: String = reasons.map(|reason| format!("; {reason}")).collect();
-        format!("{link}: BIER to {names} (BFR-id {ids}){until}{reasons}")
+        format!("{link}: BIER to {names} (BFR-id {ids}){reasons}")
     }
 
     fn hop(&self, out: &mut String, arc: &Arc, lists: &[(&str, &IdSet)]) {

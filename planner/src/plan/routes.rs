@@ -8,13 +8,9 @@ use bierd_repair::{
     Unprotected,
 };
 
-use crate::budget::{Budget, Exceeded};
+use crate::budget::{Budget, Exceeded, SEARCH_FACTOR};
 use crate::paths::{Arc, Graph};
-use crate::{RouterIndex, Topology, Underlay};
-
-/// The search for tunnels has a limit of its own, and leaves the rest unprotected when it gets there.
-/// Its steps are shorter than the budget's, so it may take this many times as many.
-const SEARCH_FACTOR: usize = 4;
+use crate::{RouterIndex, Topology};
 
 /// What one arc is the first hop for.
 #[derive(Default)]
@@ -64,15 +60,7 @@ impl Routing {
             (0..routers).map(|it| network.distances_from(it)).collect();
         let distances = distances.map_err(|_| Exceeded::Steps(budget.step_limit()))?;
 
-        let has_backups = topology.underlay == Underlay::Static;
-        let search = Search {
-            topology,
-            network: &network,
-            distances: &distances,
-            bfr_ids,
-            sets,
-            has_backups,
-        };
+        let search = Search { topology, network: &network, distances: &distances, bfr_ids, sets };
         let routes = graph.arcs.iter().enumerate().map(|(router, arcs)| {
             let routes = search.routes(router, arcs);
             budget.keep(routes.iter().map(Destinations::bytes).sum())?;
@@ -100,7 +88,6 @@ struct Search<'a> {
     distances: &'a [&'a [u64]],
     bfr_ids: &'a [u16],
     sets: Vec<u8>,
-    has_backups: bool,
 }
 
 impl Search<'_> {
@@ -166,13 +153,6 @@ impl Search<'_> {
     }
 
     fn protect(&self, router: RouterIndex, arcs: &[Arc], all: &[Destination]) -> Vec<Protection> {
-        if !self.has_backups {
-            let by_primaries = |to: &Destination| match to.primaries {
-                [_] => Protection::Unprotected(Unprotected::NoOtherPath),
-                _ => Protection::EqualCost,
-            };
-            return all.iter().map(by_primaries).collect();
-        }
         let first_hop = |&Arc { link, to, metric, .. }: &Arc| FirstHop {
             neighbor: to,
             metric: metric as u32,

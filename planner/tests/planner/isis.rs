@@ -54,7 +54,7 @@ fn bier_te_keeps_its_neighbours_and_the_picture_is_that_of_static_routes() {
     let verdict = verify(&plans[1]);
     assert!(verdict.faults.is_empty() && verdict.warnings.is_empty(), "{verdict:?}");
     assert_eq!(verdict.links, 16);
-    assert!(plans[1].unprotected[0].ends_with("until IS-IS converges"));
+    assert_eq!(plans[0].unprotected, plans[1].unprotected);
     let [fixed, learned] = plans.map(|plan| {
         bierd_planner::draw(&mut Domain::of(&plan).unwrap(), &Scene::default()).unwrap()
     });
@@ -97,7 +97,7 @@ fn what_keeps_routers_apart_is_named() {
 
 #[test]
 fn overload_labels_and_configured_routes_count() {
-    assert!(has_gap(&verify(&ring("")), "r0 loses r1, r2"));
+    assert!(verify(&ring("")).gaps.is_empty());
     let overloaded = verify_changed(ring(""), &[(1, "[isis]", "[isis]\noverload.status = true")]);
     assert!(overloaded.faults.is_empty() && has_gap(&overloaded, "r0 loses r2, r3"));
 
