@@ -32,7 +32,7 @@ fn an_lsp_moves_routes_as_far_as_the_worker() {
         let report = &reports[index];
         // Each router has a BFR-prefix, and there are four times as many links, each with a subnet.
         assert_eq!(report["prefixes"], 5 * routers, "{report}");
-        for moved in ["moved_bfr_ids", "moved_prefixes"] {
+        for moved in ["moved_bfr_ids", "moved_prefixes", "protected_bfr_ids"] {
             assert!(report[moved].as_u64().unwrap() > 0, "{report}");
         }
     }

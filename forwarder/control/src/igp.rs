@@ -7,7 +7,7 @@ use anyhow::{Context, Result};
 use bierd_isis::LspStatus;
 use tokio::sync::oneshot;
 
-use super::{IsisStatus, Router, lock};
+use super::{IsisStatus, Router, RoutingStatus, lock};
 
 impl Router {
     /// The link-state database. `None` without `[isis]`.
@@ -17,6 +17,11 @@ impl Router {
             Some(protocols.isis.as_ref()?.instance.lsps(Instant::now()).collect())
         });
         lsps.context("the protocols thread does not answer")
+    }
+
+    /// The latest computation of routes, which the tables reflect. `None` before the first.
+    pub fn routing_status(&self) -> Option<Arc<RoutingStatus>> {
+        self.routing.status()
     }
 
     /// Asks the other routers to send no more traffic through this one, and gives them time to find

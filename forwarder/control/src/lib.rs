@@ -10,6 +10,7 @@
 #![allow(missing_docs, reason = "only the program uses this crate")]
 
 mod counter_totals;
+mod drain;
 mod edit;
 mod events;
 mod host_io;
@@ -35,7 +36,7 @@ mod watchdog;
 use std::path::PathBuf;
 use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
 
-use anyhow::{Context as _, Result, bail};
+use anyhow::{Context as _, Result};
 use bier::OperState;
 use bierd_config::require_memory;
 use bierd_config::yang::Datastore;
@@ -43,6 +44,7 @@ use bierd_ports::Context;
 use bierd_rib::Rib;
 
 pub use self::counter_totals::CounterTotals;
+pub use self::drain::{Drain, Stranded};
 pub use self::edit::RunningConfig;
 pub use self::events::{Event, EventKind, Events, rfc3339};
 pub use self::host_io::HostIo;
@@ -233,9 +235,7 @@ impl Router {
             links.limit(target.clone(), limit);
             Some(target)
         })?;
-        let Some(target) = target else {
-            bail!("{name:?} is neither an interface nor a neighbour's address");
-        };
+        let target = target.with_context(|| Target::unknown(name))?;
         self.shared.wait_for_workers();
         Ok(target)
     }

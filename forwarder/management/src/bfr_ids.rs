@@ -3,12 +3,15 @@
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 use std::fmt;
 use std::net::IpAddr;
+use std::ops::RangeInclusive;
 
 use bier::{BfrNbr, NbrRoutes, OperState, TableKey};
-use bierd_config::{Bsl, IdSet, LinkIndex, NeighborIndex};
+use bierd_config::{Bsl, IdSet, LinkIndex, NeighborIndex, Tunnel};
 use bierd_link_state::{BfrRoute, Reach};
+use bierd_rib::RouteId;
 use serde::{Deserialize, Serialize};
 
+use crate::unprotected::Cause;
 use bierd_control::Status;
 
 /// Where a route or a neighbour comes from.
@@ -79,9 +82,29 @@ pub struct Group {
     pub bfr_ids: IdSet,
     pub origin: Origin,
     pub primaries: Vec<BfrNbr>,
-    pub backups: Vec<BfrNbr>,
+    /// Each with its repair tunnel, if it is one.
+    pub backups: Vec<(BfrNbr, Option<Tunnel>)>,
     pub is_on_backup: bool,
     pub protection: Protection,
+}
+
+impl Group {
+    /// The neighbours of its primaries and of its backups.
+    pub fn nbrs(&self) -> impl Iterator<Item = &BfrNbr> {
+        self.primaries.iter().chain(self.backups.iter().map(|(nbr, _)| nbr))
+    }
+
+    pub fn route_id(&self, bfr_id: u16) -> RouteId {
+        RouteId { sub_domain: self.key.sub_domain, bsl: self.key.bsl, bfr_id }
+    }
+}
+
+/// The BFR-ids of one sub-domain. One that has several lengths counts once, with the worst of them.
+pub struct Census {
+    /// The number in each of [`Protection::ALL`].
+    pub counts: [usize; 3],
+    /// The number of the unprotected ones for each cause.
+    pub causes: BTreeMap<Cause, usize>,
 }
 
 /// The BFR-ids that the tables route, and those that IS-IS knows of.
@@ -117,14 +140,32 @@ impl<'a> BfrIds<'a> {
         self.status.routing.as_ref().map_or(&[], |routing| &routing.routes.bfr_ids)
     }
 
-    /// For each sub-domain, the number of BFR-ids in each of [`Protection::ALL`]. One that has
-    /// several lengths counts once, with the worst of them.
-    pub fn census(&self) -> BTreeMap<u8, [usize; 3]> {
+    /// Why one of a group's BFR-ids is unprotected, if it is.
+    pub fn cause(&self, group: &Group, bfr_id: u16) -> Option<Cause> {
+        (group.protection == Protection::Unprotected).then(|| {
+            let links = BTreeSet::from_iter(group.nbrs().flat_map(|nbr| self.links(nbr)));
+            Cause::of(self.status, group, bfr_id, links.len())
+        })
+    }
+
+    /// The census of each sub-domain.
+    pub fn census(&self) -> BTreeMap<u8, Census> {
+        let mut causes = BTreeMap::<u8, BTreeMap<_, Vec<_>>>::new();
         let mut routed = BTreeMap::<(u8, Bsl), Vec<_>>::new();
         let mut ranges = BTreeMap::<u8, [Vec<_>; 3]>::new();
         ranges
             .extend(self.status.config().sub_domains.iter().map(|it| (it.id, Default::default())));
-        for Group { key, bfr_ids, protection, .. } in self.groups(|_| true) {
+        for group in self.groups(|_| true) {
+            let Group { key, ref bfr_ids, protection, origin, .. } = group;
+            let mut note = |ids: RangeInclusive<u16>| {
+                if let Some(cause) = self.cause(&group, *ids.start()) {
+                    causes.entry(key.sub_domain).or_default().entry(cause).or_default().push(ids);
+                }
+            };
+            match origin {
+                Origin::Static => bfr_ids.ranges().for_each(note),
+                Origin::Isis => bfr_ids.iter().for_each(|id| note(id..=id)),
+            }
             routed.entry((key.sub_domain, key.bsl)).or_default().extend(bfr_ids.ranges());
             ranges.entry(key.sub_domain).or_default()[protection as usize].extend(bfr_ids.ranges());
         }
@@ -139,12 +180,21 @@ impl<'a> BfrIds<'a> {
                 unreachable.push(id.bfr_id..=id.bfr_id);
             }
         }
-        let count = |ranges: [Vec<_>; 3]| {
+        let count = |(sub_domain, ranges): (u8, [Vec<_>; 3])| {
             let [unreachable, unprotected, protected] = ranges.map(IdSet::from_iter);
             let protected = protected.difference(&unprotected).difference(&unreachable);
-            [unreachable.len(), unprotected.difference(&unreachable).len(), protected.len()]
+            let mut left = unprotected.difference(&unreachable);
+            let counts = [unreachable.len(), left.len(), protected.len()];
+            let mut count_once = |ranges: Vec<_>| {
+                let before = left.len();
+                left = left.difference(&IdSet::from_iter(ranges));
+                before - left.len()
+            };
+            let causes = causes.remove(&sub_domain).unwrap_or_default().into_iter();
+            let causes = causes.map(|(cause, ranges)| (cause, count_once(ranges))).collect();
+            (sub_domain, Census { counts, causes })
         };
-        ranges.into_iter().map(|(sub_domain, ranges)| (sub_domain, count(ranges))).collect()
+        ranges.into_iter().map(count).collect()
     }
 
     fn groups_in(&self, key: TableKey, routes: &[NbrRoutes]) -> Vec<Group> {
@@ -153,12 +203,12 @@ impl<'a> BfrIds<'a> {
         let own = tables.config().sub_domain(key.sub_domain).and_then(|it| it.bfr_id);
         let group = |(origin, bits): (Origin, IdSet)| {
             let (bit, bfr_ids) = (bits.iter().next()?, bits.bfr_ids(key.bsl, key.si));
-            let serving = |serves: &dyn Fn(&NbrRoutes) -> bool| {
-                Vec::from_iter(routes.iter().filter(|it| serves(it)).map(|it| it.nbr))
-            };
-            let primaries = serving(&|it| it.bits.contains(bit));
-            let backups = serving(&|it| it.backup_bits.contains(bit) && !it.bits.contains(bit));
-            let paths = || primaries.iter().chain(&backups);
+            let primaries = routes.iter().filter(|it| it.bits.contains(bit)).map(|it| it.nbr);
+            let backups =
+                routes.iter().filter(|it| it.backup_bits.contains(bit) && !it.bits.contains(bit));
+            let (primaries, backups) =
+                (Vec::from_iter(primaries), Vec::from_iter(backups.map(NbrRoutes::path)));
+            let paths = || primaries.iter().chain(backups.iter().map(|(nbr, _)| nbr));
             paths().next().filter(|_| !own.is_some_and(|own| bfr_ids.contains(own)))?;
             let protection = if impairments.unreachable.contains(bit) {
                 Protection::Unreachable

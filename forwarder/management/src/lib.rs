@@ -20,6 +20,7 @@ mod size;
 mod socket;
 mod taps;
 pub mod trace;
+mod unprotected;
 
 use std::sync::{Arc, RwLock, Weak};
 

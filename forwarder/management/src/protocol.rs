@@ -12,6 +12,8 @@ use bierd_dataplane::tap::{Direction, Filter};
 /// What the daemon sends between lines while it has nothing to say. JSON reads it as white space.
 pub const KEEPALIVE: u8 = b' ';
 pub const KEEPALIVE_EVERY: Duration = Duration::from_millis(500);
+/// How every release starts its refusal of a request that it does not know.
+pub const NOT_UNDERSTOOD: &str = "the daemon does not understand the request";
 
 #[derive(Debug, Serialize, Deserialize)]
 #[serde(tag = "command", rename_all = "kebab-case")]
@@ -20,10 +22,23 @@ pub enum Request {
     Reload,
     /// Answered by what `name` turned out to be, as text.
     SetInService { name: String, in_service: bool },
+    /// Answered by [`Drained`]. Without a name, it is for the whole router.
+    Drain { name: Option<String>, strict: bool },
+    /// Answered as `SetInService` is.
+    UndrainRouter,
     /// Answered by the topic's view.
     Show { topic: Topic },
     /// Answered by [`TapMessage`], from `Listening` to `End`.
     Listen(Listen),
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct Drained {
+    /// What the name turned out to be.
+    pub target: String,
+    /// The traffic that has no other way.
+    pub stranded: Vec<String>,
+    pub is_refused: bool,
 }
 
 #[derive(Debug, Serialize, Deserialize)]

@@ -11,7 +11,7 @@ use tokio::net::UnixStream;
 use tokio::time::{Instant, sleep, timeout};
 
 use super::RouterSlot;
-use super::protocol::{KEEPALIVE, KEEPALIVE_EVERY, Request};
+use super::protocol::{KEEPALIVE, KEEPALIVE_EVERY, NOT_UNDERSTOOD, Request};
 use bierd_control::Router;
 
 const LONGEST_REQUEST: u64 = 64 << 10;
@@ -36,7 +36,7 @@ impl Session {
             .context("no request came")??;
         // A command that gave up on a stopped daemon has reported that nothing was done.
         ensure!(!self.is_closed(), "the client has gone");
-        serde_json::from_str(&line).context("the daemon does not understand the request")
+        serde_json::from_str(&line).context(NOT_UNDERSTOOD)
     }
 
     /// Runs `job` where it may block, and keeps the client waiting for as long as the router is well.

@@ -13,11 +13,11 @@ use rustix::fs::Mode;
 use tokio::net::UnixListener;
 
 use super::connections::{Budget, Connections, SEND_TIMEOUT, accept};
-use super::protocol::{Request, line};
+use super::protocol::{Drained, Request, line};
 use super::session::Session;
 use super::taps::Taps;
 use super::{RouterSlot, client};
-use bierd_control::Router;
+use bierd_control::{Drain, Router, Target};
 use bierd_machine::paths::default_socket;
 
 const CONNECTIONS: usize = 256;
@@ -103,6 +103,14 @@ fn answer(request: Request, router: &Router) -> Result<Bytes> {
         Request::Reload => line(Ok(router.reload("by command")?.to_string())),
         Request::Listen(_) => bail!("a tap has more than one answer"),
         Request::Show { topic } => topic.gather(router),
+        Request::Drain { name, strict } => {
+            let Drain { target, stranded, is_refused } = router.drain(name.as_deref(), strict)?;
+            let stranded = stranded.iter().map(ToString::to_string).collect();
+            line(Ok(Drained { target: target.to_string(), stranded, is_refused }))
+        }
+        Request::UndrainRouter => {
+            line(router.undrain_router().map(|()| Target::Router.to_string()))
+        }
         Request::SetInService { name, in_service } => {
             line(Ok(router.set_in_service(&name, in_service)?.to_string()))
         }

@@ -213,6 +213,8 @@ fn run_isis(args: &Args) -> Result<()> {
             format!("{} BFR-ids, {} prefixes", it.moved_bfr_ids, it.moved_prefixes),
             milliseconds(it.latency.median_microseconds),
             milliseconds(it.latency.p99_microseconds),
+            milliseconds(it.repair_latency.p99_microseconds),
+            it.protected_bfr_ids.to_string(),
             format!("{:.0} MB", it.resident_bytes as f64 / 1e6),
         ]
     };
@@ -220,7 +222,17 @@ fn run_isis(args: &Args) -> Result<()> {
         serde_json::to_string_pretty(&reports)?
     } else {
         output::table(
-            ["ROUTERS", "LINKS", "PREFIXES", "AN LSP MOVES", "MEDIAN", "99% WITHIN", "MEMORY"],
+            [
+                "ROUTERS",
+                "LINKS",
+                "PREFIXES",
+                "AN LSP MOVES",
+                "MEDIAN",
+                "99% WITHIN",
+                "REPAIRS WITHIN",
+                "PROTECTED",
+                "MEMORY",
+            ],
             reports.iter().map(row),
         )
     })

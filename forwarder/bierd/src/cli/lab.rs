@@ -45,6 +45,8 @@ enum Action {
         #[arg(value_name = "ROUTER")]
         other: Option<String>,
     },
+    /// Stop a router, and start it again with this program
+    Restart { router: String },
     /// Show the routers and the links
     Status,
     /// Stop the routers, and remove all that the lab made
@@ -66,6 +68,10 @@ pub fn run(args: Args) -> Result<()> {
         Action::Restore { router, other } => {
             let lab = folder.load()?;
             report(&lab, &lab.restore(&folder, router.as_deref(), other.as_deref())?, "up")
+        }
+        Action::Restart { router } => {
+            lab::restart(&folder, &router)?;
+            output::print(format_args!("{router} is running again"))
         }
         Action::Status => status(&folder, &folder.load()?),
         Action::Down if lab::down(&folder)? => output::print("the lab is gone"),

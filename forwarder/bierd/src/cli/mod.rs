@@ -62,9 +62,9 @@ enum Command {
     Trace(trace::Args),
     /// Write the next frames that the running daemon receives and sends to pcapng
     Capture(capture::Args),
-    /// Move traffic off an interface or a neighbour, for maintenance
-    Drain(service::Args),
-    /// Put a drained interface or neighbour back in service
+    /// Move traffic off an interface, a neighbour or the whole router, for maintenance
+    Drain(service::DrainArgs),
+    /// Put a drained interface, neighbour or router back in service
     Undrain(service::Args),
     /// Write every router's configuration from a topology
     Plan(plan::Args),
@@ -100,8 +100,8 @@ pub fn main() -> ExitCode {
         Command::Show(args) => show::run(&args),
         Command::Trace(args) => trace::run(args),
         Command::Capture(args) => capture::run(args),
-        Command::Drain(args) => service::run(args, false),
-        Command::Undrain(args) => service::run(args, true),
+        Command::Drain(args) => service::drain(args),
+        Command::Undrain(args) => service::undrain(args),
         Command::Plan(args) => plan::run(&args),
         Command::Verify(args) => verify::run(&args),
         Command::Draw(args) => draw::run(args),

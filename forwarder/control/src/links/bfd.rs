@@ -97,12 +97,12 @@ impl Links {
     }
 
     /// IS-IS vouches for a learned link, so only a failure counts there (RFC 5882), in any session
-    /// with that router on that interface.
+    /// with that router on that interface. A session that a drain has stopped says nothing.
     pub(super) fn is_bfd_down(&self, link: LinkIndex) -> bool {
         if self.generation.tables.is_learned_link(link) {
             self.far_end(link).is_some_and(|peer| self.bfd_failures.contains(&peer))
         } else {
-            self.bfd.status(link).is_some_and(|bfd| !bfd.alive)
+            self.bfd.status(link).is_some_and(|bfd| !bfd.alive && bfd.state != BfdState::AdminDown)
         }
     }
 }

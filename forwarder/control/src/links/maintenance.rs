@@ -15,11 +15,18 @@ pub enum Target {
     /// An interface, with its VLANs.
     Interface(String),
     Neighbor(IpAddr),
+    /// The router, as a way between the others. Its own links stay in service.
+    Router,
 }
 
 impl Target {
     pub fn find(config: &Config, name: &str) -> Option<Self> {
         Self::candidates(name).find(|target| target.is_in(config))
+    }
+
+    /// The error for a name that is no target's.
+    pub(crate) fn unknown(name: &str) -> String {
+        format!("{name:?} is neither an interface nor a neighbour's address")
     }
 
     fn candidates(name: &str) -> impl Iterator<Item = Self> {
@@ -30,6 +37,7 @@ impl Target {
         match self {
             Self::Interface(name) => config.interfaces.iter().any(|it| it.name == *name),
             Self::Neighbor(address) => config.neighbors.iter().any(|it| it.address == *address),
+            Self::Router => true,
         }
     }
 }
@@ -39,14 +47,16 @@ impl fmt::Display for Target {
         match self {
             Self::Interface(name) => write!(out, "interface {name:?}"),
             Self::Neighbor(address) => write!(out, "neighbour {address}"),
+            Self::Router => out.write_str("this router"),
         }
     }
 }
 
 /// The best state that each target may have.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Limits(HashMap<Target, Limit>);
 
+#[derive(Clone)]
 struct Limit {
     state: OperState,
     /// The interfaces that have led to the neighbour since the limit was set. None is forgotten,

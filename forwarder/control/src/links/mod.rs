@@ -1,9 +1,10 @@
 //! Which links carry traffic: carrier, BFD, hold time and maintenance together.
 
 mod bfd;
+mod drain;
 mod maintenance;
 
-use std::collections::{BTreeSet, HashMap, HashSet};
+use std::collections::{HashMap, HashSet};
 use std::net::IpAddr;
 use std::sync::Arc;
 use std::time::Instant;
@@ -12,11 +13,12 @@ use bier::{Adjacencies, LinkState, LinkStates, OperState};
 use bierd_config::{Config, InterfaceIndex, LinkIndex, PortIndex};
 use bierd_host::{BfdSessions, BfdState, Damper};
 
+pub use self::drain::{Preview, RouterDrain};
 use self::maintenance::Limits;
 pub use self::maintenance::Target;
 use super::events::{EventKind, Events};
 use super::policer::ConfiguredLoad;
-use super::protocols::{FarEnd, LinkEvent, Resolutions};
+use super::protocols::{Drains, FarEnd, LinkEvent, Resolutions};
 use super::random_seed;
 use super::status::LinksStatus;
 use bierd_dataplane::{Generation, PerPort, Snapshot};
@@ -38,8 +40,9 @@ pub struct Links {
     events: Arc<Events>,
     carriers: PerPort<bool>,
     limits: Limits,
-    /// The interfaces whose metric the protocols have been told to raise.
-    drained: BTreeSet<String>,
+    router_drain: Option<RouterDrain>,
+    /// What the protocols have been told of the drains.
+    drained: Drains,
     /// The routers with which a BFD session has failed, as the protocols have been told.
     bfd_failures: HashSet<FarEnd>,
     /// `None` for a link that has just been configured.
@@ -62,7 +65,8 @@ impl Links {
             events,
             carriers: PerPort::default(),
             limits: Limits::default(),
-            drained: BTreeSet::new(),
+            router_drain: None,
+            drained: Drains::default(),
             bfd_failures: HashSet::new(),
             states: Vec::new(),
             next_release: None,
@@ -177,7 +181,7 @@ impl Links {
     }
 
     fn follow_limits(&mut self) {
-        let drained = self.limits.drained_interfaces(&self.generation);
+        let drained = self.drains();
         if drained != self.drained {
             self.news.push(LinkEvent::Drained(drained.clone()));
         }
@@ -204,6 +208,7 @@ impl Links {
         }
         self.adjacencies = None;
         self.note_paths();
+        self.follow_router_drain(now);
         self.follow_bfd_failures();
         for (link, limit) in self.limits.of_links(&self.generation.tables).into_iter().enumerate() {
             self.update_link(link, limit, now);

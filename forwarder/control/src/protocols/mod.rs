@@ -8,7 +8,7 @@ mod multicast;
 mod replay;
 mod thread;
 
-use std::collections::{BTreeSet, HashSet};
+use std::collections::HashSet;
 use std::sync::Arc;
 use std::time::Instant;
 
@@ -19,7 +19,7 @@ use bierd_dataplane::{ControlThread, Generation, Shared};
 use bierd_host::{IpHost, Resolution};
 
 use self::isis::RunningIsis;
-pub use self::isis::{FarEnd, IsisStatus, Overload};
+pub use self::isis::{Drains, FarEnd, IsisStatus, Overload, TIME_TO_CONVERGE};
 pub use self::multicast::{Multicast, MulticastStatus};
 pub use self::thread::{ProtocolsChannel, ProtocolsThread};
 use crate::host_io::{drop_reason, is_multicast};
@@ -54,8 +54,7 @@ pub enum LinkEvent {
     Paths,
     /// All routers with which a BFD session has failed, and has yet to recover.
     BfdFailures(HashSet<FarEnd>),
-    /// The names of all interfaces that IS-IS must move traffic away from.
-    Drained(BTreeSet<String>),
+    Drained(Drains),
 }
 
 /// What the protocols tell the monitor.
@@ -77,7 +76,7 @@ pub struct Protocols {
     revision: u64,
     /// For each link, whether its BFD session is up.
     bfd_up: Vec<bool>,
-    drained: BTreeSet<String>,
+    drained: Drains,
     host: IpHost,
     /// Where IS-IS reports. Without these, as in `replay`, it does not run.
     outlets: Option<(Arc<Inbox>, Arc<Events>)>,
@@ -96,7 +95,7 @@ impl Protocols {
             generation: None,
             revision: 0,
             bfd_up: Vec::new(),
-            drained: BTreeSet::new(),
+            drained: Drains::default(),
             host: IpHost::new(random_seed()),
             outlets: None,
             isis: None,

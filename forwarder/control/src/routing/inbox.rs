@@ -6,7 +6,7 @@ use std::sync::{Arc, Condvar, Mutex, PoisonError};
 use std::time::Instant;
 
 use bierd_config::SpfDelay;
-use bierd_link_state::{Adjacency, Advertisement, NodeId, Settings, Sources};
+use bierd_link_state::{Adjacency, Advertisement, LinkState, NodeId, Settings, Sources};
 use bierd_rib::Host;
 
 use crate::lock;
@@ -22,7 +22,11 @@ pub struct Pending {
     pub hosts: HashMap<IpAddr, Option<Host>>,
     /// The names of the interfaces without a carrier.
     pub down: Option<BTreeSet<Arc<str>>>,
+    pub questions: Vec<Question>,
 }
+
+/// It is dropped unanswered if IS-IS does not run.
+pub type Question = Box<dyn FnOnce(&LinkState) + Send>;
 
 impl Pending {
     pub fn end_instance(&mut self) {
@@ -48,6 +52,12 @@ struct State {
     /// The routing thread's answer to the protocols.
     sources: Arc<Sources>,
     is_closed: bool,
+}
+
+impl State {
+    fn is_idle(&self) -> bool {
+        self.taken == self.posted && !self.is_closed
+    }
 }
 
 impl Inbox {
@@ -77,9 +87,14 @@ impl Inbox {
         lock(&self.state).sources = sources;
     }
 
+    /// Whether [`take`](Self::take) would return at once.
+    pub(super) fn has_news(&self) -> bool {
+        !lock(&self.state).is_idle()
+    }
+
     /// Waits for a post, or until `deadline`. `None`: the inbox is closed.
     pub(super) fn take(&self, deadline: Option<Instant>) -> Option<Pending> {
-        let is_idle = |state: &mut State| state.taken == state.posted && !state.is_closed;
+        let is_idle = |state: &mut State| state.is_idle();
         let (state, news) = (lock(&self.state), &self.has_news);
         let mut state = match deadline.map(|due| due.saturating_duration_since(Instant::now())) {
             None => news.wait_while(state, is_idle).unwrap_or_else(PoisonError::into_inner),

@@ -6,12 +6,12 @@
 mod inbox;
 mod run;
 
-use std::sync::{Arc, Mutex};
+use std::sync::{Arc, Mutex, mpsc};
 use std::thread::JoinHandle;
 use std::time::{Duration, SystemTime};
 
 use anyhow::{Context, Result};
-use bierd_link_state::{BackOff, Routes};
+use bierd_link_state::{BackOff, LinkState, Repairs, Routes};
 
 pub use self::inbox::Inbox;
 use self::run::RoutingLoop;
@@ -23,6 +23,8 @@ use crate::{Notifier, lock};
 #[derive(Clone)]
 pub struct RoutingStatus {
     pub routes: Arc<Routes>,
+    /// Their repairs. `None`: those are still being computed.
+    pub repairs: Option<Arc<Repairs>>,
     /// The number of computations so far, and their time, which includes that of the RIB.
     pub runs: u64,
     pub total_duration: Duration,
@@ -69,6 +71,18 @@ impl RoutingThread {
             *handle = Some(thread.spawn(|| routing.run()).context("cannot start a thread")?);
         }
         Ok(())
+    }
+
+    /// Asks about the network between two computations. `None`: no answer came in time.
+    pub fn ask<T: Send + 'static>(
+        &self,
+        patience: Duration,
+        question: impl FnOnce(&LinkState) -> T + Send + 'static,
+    ) -> Option<T> {
+        let (answer, answered) = mpsc::channel();
+        let question = Box::new(move |network: &LinkState| _ = answer.send(question(network)));
+        self.inbox.post(|pending| pending.questions.push(question));
+        answered.recv_timeout(patience).ok()
     }
 
     pub fn status(&self) -> Option<Arc<RoutingStatus>> {

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use std::time::{Duration, Instant, SystemTime};
 
 use bierd_dataplane::ControlThread;
-use bierd_link_state::{BackOff, LinkState, Sources, Update};
+use bierd_link_state::{BackOff, LinkState, Sources, Update, Workspace};
 use bierd_rib::{Change, Protocol, Rib};
 
 use super::inbox::Pending;
@@ -20,6 +20,8 @@ pub struct RoutingLoop {
     notifier: Arc<Notifier>,
     /// `None` while there is no `[isis]`.
     igp: Option<(LinkState, BackOff)>,
+    /// What an interrupted search for repairs has found.
+    workspace: Workspace,
     /// The interfaces that the RIB knows to have no carrier.
     down: BTreeSet<Arc<str>>,
     runs: u64,
@@ -34,6 +36,7 @@ impl RoutingLoop {
             publisher: Arc::clone(&thread.publisher),
             notifier: Arc::clone(&thread.notifier),
             igp: None,
+            workspace: Workspace::default(),
             down: BTreeSet::new(),
             runs: 0,
             total_duration: Duration::ZERO,
@@ -41,23 +44,29 @@ impl RoutingLoop {
     }
 
     pub fn run(mut self) {
-        while let Some(pending) = self.inbox.take(self.deadline()) {
+        while let Some(mut pending) = self.inbox.take(self.deadline()) {
+            let questions = std::mem::take(&mut pending.questions);
             let changes = Arc::clone(&self.progress).jobs.watch(|| self.take_in(pending));
             self.install(changes);
             self.compute_if_due();
-            if self.deadline().is_none() {
+            if self.igp.as_ref().is_none_or(|(_, back_off)| back_off.deadline().is_none()) {
                 self.inbox.mark_installed();
             }
+            if let Some((link_state, _)) = &self.igp {
+                questions.into_iter().for_each(|ask| self.progress.jobs.watch(|| ask(link_state)));
+            }
+            self.protect();
         }
     }
 
     fn deadline(&self) -> Option<Instant> {
-        self.igp.as_ref()?.1.deadline()
+        let (link_state, back_off) = self.igp.as_ref()?;
+        link_state.lacks_repairs().then(Instant::now).or(link_state.deadline(back_off))
     }
 
     /// Returns the changes that need no computation.
     fn take_in(&mut self, pending: Pending) -> Vec<Change> {
-        let Pending { withdraw, settings, advertisements, adjacencies, hosts, down } = pending;
+        let Pending { withdraw, settings, advertisements, adjacencies, hosts, down, .. } = pending;
         let mut changes: Vec<_> =
             hosts.into_iter().map(|(address, host)| Change::Host(address, host)).collect();
         if let Some(down) = down {
@@ -96,11 +105,10 @@ impl RoutingLoop {
     fn compute_if_due(&mut self) {
         let start = Instant::now();
         let Some((link_state, back_off)) = &mut self.igp else { return };
-        if !back_off.take_due(start) {
-            return;
-        }
+        let update = self.progress.jobs.watch(|| link_state.compute_if_due(back_off, start));
+        let Some(Update { changes, faults }) = update else { return };
         self.runs += 1;
-        let Update { changes, faults } = self.progress.jobs.watch(|| link_state.compute());
+        let repairs = link_state.repairs().cloned();
         let (routes, back_off) = (Arc::clone(link_state.routes()), back_off.clone());
         let error = self.install(changes);
         self.post_sources(&routes.sources);
@@ -108,11 +116,39 @@ impl RoutingLoop {
         self.total_duration += duration;
         let Self { runs, total_duration, .. } = *self;
         let finished = SystemTime::now();
-        let status =
-            RoutingStatus { routes, runs, total_duration, finished, duration, back_off, error };
+        let status = RoutingStatus {
+            routes,
+            repairs,
+            runs,
+            total_duration,
+            finished,
+            duration,
+            back_off,
+            error,
+        };
         // Freeing the earlier routes takes time, and so comes after the lock.
         let _earlier = lock(&self.progress.status).replace(Arc::new(status));
         self.notifier.of_faults(faults);
+    }
+
+    /// Takes one step toward the repairs. Any news ends a search, as does a run that is due.
+    fn protect(&mut self) {
+        let Some((link_state, back_off)) = self.igp.as_mut().filter(|it| it.0.lacks_repairs())
+        else {
+            return;
+        };
+        let (inbox, due) = (Arc::clone(&self.inbox), link_state.deadline(back_off));
+        let interrupt = move || inbox.has_news() || due.is_some_and(|due| due <= Instant::now());
+        let step = || link_state.protect(&mut self.workspace, Box::new(interrupt));
+        let changes = self.progress.jobs.watch(step);
+        let repairs = link_state.repairs().cloned();
+        self.install(changes);
+        if repairs.is_some() {
+            self.workspace = Workspace::default();
+            if let Some(status) = &mut *lock(&self.progress.status) {
+                Arc::make_mut(status).repairs = repairs;
+            }
+        }
     }
 
     /// Tells the protocols where multicast sources lie, if that has changed.

@@ -5,8 +5,9 @@ use bierd_isis::{AdjacencyState, InterfaceStatus, PduCounters};
 use prometheus::Counter;
 
 use super::{Metrics, options};
-use crate::bfr_ids::{BfrIds, Protection};
+use crate::bfr_ids::{BfrIds, Census, Protection};
 use crate::show::refusals;
+use crate::unprotected::Cause;
 use bierd_control::{IsisStatus, Status};
 
 impl Metrics {
@@ -14,7 +15,14 @@ impl Metrics {
         let help =
             "Other routers' BFR-ids, by whether they are reachable and outlast a link failure.";
         let bfr_ids = self.gauge("bfr_ids", help, &["sub_domain", "state"])?;
-        for (sub_domain, counts) in BfrIds::of(status).census() {
+        let help = "The unprotected BFR-ids, by why they are.";
+        let unprotected = self.gauge("unprotected_bfr_ids", help, &["sub_domain", "reason"])?;
+        for (sub_domain, Census { counts, causes }) in BfrIds::of(status).census() {
+            for cause in Cause::ALL {
+                let count = causes.get(&cause).copied().unwrap_or(0);
+                let labels = [sub_domain.to_string(), cause.label().into()];
+                unprotected.with_label_values(&labels).set(count as i64);
+            }
             for (state, count) in Protection::ALL.into_iter().zip(counts) {
                 let labels = [sub_domain.to_string(), state.to_string()];
                 bfr_ids.with_label_values(&labels).set(count as i64);

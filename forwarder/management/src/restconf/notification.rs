@@ -55,6 +55,9 @@ fn content(event: &Event) -> (String, Value) {
         EventKind::Service { target: Target::Neighbor(address), in_service } => {
             ("service-change", json!({ "neighbor": address, "in-service": in_service }))
         }
+        EventKind::Service { target: Target::Router, in_service } => {
+            ("service-change", json!({ "in-service": in_service }))
+        }
         EventKind::Isis(event) => match isis::notification::of(event) {
             Some(notification) => return notification,
             None => ("routing-event", json!({ "fault": event.is_fault() })),

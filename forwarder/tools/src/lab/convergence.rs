@@ -22,6 +22,8 @@ type Routes = BTreeMap<u16, (u64, BTreeSet<String>)>;
 struct Report {
     metrics: Metrics,
     routes: Routes,
+    /// Whether it is still starting, or computing its repairs.
+    is_busy: bool,
 }
 
 impl Lab {
@@ -41,7 +43,7 @@ impl Lab {
             let (asked, routers) = (Instant::now(), 0..self.routers.len());
             let reports: Vec<_> = routers.clone().map(|it| self.report(folder, it).ok()).collect();
             late = routers.into_iter().find(|&router| match &reports[router] {
-                Some(it) => it.metrics.is_overloaded() || it.routes != self.best(router, &reports),
+                Some(it) => it.is_busy || it.routes != self.best(router, &reports),
                 None => self.routers[router].is_at_work(),
             });
             let runs = reports.iter().flatten().map(|it| it.metrics.spf_runs()).sum();
@@ -69,7 +71,8 @@ impl Lab {
             ))
         };
         let routes = members(&view["tables"][0]["routes"]).filter_map(route).collect();
-        Ok(Report { metrics, routes })
+        let is_busy = metrics.is_overloaded() || view["computing_repairs"] == true;
+        Ok(Report { metrics, routes, is_busy })
     }
 
     /// The routes that follow from the neighbours'. Only the shortest paths follow so on every router

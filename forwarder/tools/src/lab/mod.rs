@@ -11,6 +11,7 @@ mod hosts;
 mod metrics;
 mod namespace;
 mod process;
+mod restart;
 mod start;
 mod stream;
 
@@ -26,6 +27,7 @@ pub use self::folder::{Folder, parse_name};
 pub use self::hosts::Host;
 pub use self::metrics::Metrics;
 use self::process::Process;
+pub use self::restart::restart;
 pub use self::start::up;
 pub use self::stream::{Reception, Stream};
 

@@ -4,8 +4,6 @@ use std::collections::HashMap;
 use std::fs::{self, File};
 use std::io::Write;
 use std::os::unix::fs::OpenOptionsExt;
-use std::os::unix::process::CommandExt;
-use std::process::Stdio;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
@@ -150,22 +148,14 @@ impl Builder<'_> {
         let lans = self.lans[index].iter().map(|lan| (&*lan.name, &*lan.device));
         let devices: HashMap<_, _> =
             ends.map(|it| (&*it.interface, &*it.device)).chain(lans).collect();
-        let router = &mut self.lab.routers[index];
+        let router = &self.lab.routers[index];
         let (config, socket) = (self.folder.file(router, "toml"), self.folder.socket(router));
         let text = &self.plan.files[index].text;
         let text = appliance::fit(text, &socket, |name| devices.get(name).copied())?;
         let mode = if text.contains("authentication") { 0o600 } else { 0o644 };
         let mut file = File::options().write(true).create_new(true).mode(mode).open(&config)?;
         file.write_all(text.as_bytes())?;
-        let log = File::create(self.folder.file(router, "log"))?;
-        let mut command = namespace::command(&router.namespace);
-        command.arg(std::env::current_exe()?).arg("run").arg(config).current_dir("/");
-        // DPDK makes a folder even when it keeps no files.
-        command.env("RUNTIME_DIRECTORY", self.folder.path());
-        // In a process group of its own, the router does not get the terminal's signals.
-        command.process_group(0).stdin(Stdio::null()).stdout(log.try_clone()?).stderr(log);
-        router.process = Process::with_id(command.spawn()?.id());
-        self.folder.save(&self.lab)
+        self.lab.launch(self.folder, index)
     }
 
     fn await_router(&self, index: RouterIndex) -> Result<()> {

@@ -11,22 +11,30 @@ use bierd_config::{Config, InterfaceIndex, Isis, Mac, SystemId};
 use bierd_dataplane::Generation;
 use bierd_host::Frame;
 use bierd_isis::{Ignored, Instance};
-use bierd_link_state::{Adjacency, MAX_LINK_METRIC, Settings};
+use bierd_link_state::{Adjacency, DRAINED_METRIC, Settings};
 use tokio::sync::oneshot;
 
 pub use self::status::{IsisStatus, Overload};
 use crate::routing::Inbox;
 use crate::{EventKind, Events, random_seed};
 
-/// How long the other routers get to compute new paths, once they know that we are stopping.
-const TIME_TO_CONVERGE: Duration = Duration::from_secs(1);
+/// How long the other routers get to compute new paths, once they know that we are stopping
+/// or drained.
+pub const TIME_TO_CONVERGE: Duration = Duration::from_secs(1);
 /// How long a start waits for its first adjacency. A NIC can take many seconds to find its link.
 const TIME_FOR_A_NEIGHBOR: Duration = Duration::from_secs(60);
-/// The highest metric with which a link still serves when there is no other way.
-const DRAINED_METRIC: u32 = MAX_LINK_METRIC - 1;
 
 /// A router on one of our interfaces.
 pub type FarEnd = (Arc<str>, Mac);
+
+/// What IS-IS must move traffic away from.
+#[derive(Clone, Default, PartialEq, Eq)]
+pub struct Drains {
+    /// The names of the interfaces whose metric is raised.
+    pub interfaces: BTreeSet<String>,
+    /// Whether the overload bit is set.
+    pub overload: bool,
+}
 
 enum Phase {
     Synchronizing {
@@ -46,7 +54,7 @@ enum Phase {
 pub struct RunningIsis {
     pub instance: Instance,
     config: Arc<Isis>,
-    drained: BTreeSet<String>,
+    drained: Drains,
     /// The names of the interfaces without a carrier.
     down: BTreeSet<Arc<str>>,
     phase: Phase,
@@ -62,7 +70,7 @@ impl RunningIsis {
     /// `None`: the generation has no `[isis]`.
     pub fn start(
         generation: &Generation,
-        drained: &BTreeSet<String>,
+        drained: &Drains,
         (routing, events): &(Arc<Inbox>, Arc<Events>),
         now: Instant,
     ) -> Option<Self> {
@@ -86,7 +94,7 @@ impl RunningIsis {
         Some(isis)
     }
 
-    pub fn configure(&mut self, generation: &Generation, drained: &BTreeSet<String>, now: Instant) {
+    pub fn configure(&mut self, generation: &Generation, drained: &Drains, now: Instant) {
         let Some(config) = settings(generation, drained) else { return };
         self.instance.configure(generation.tables.config(), &config, &generation.macs(), now);
         // Another system id or level starts with an empty database.
@@ -150,6 +158,11 @@ impl RunningIsis {
         self.phase = Phase::Stopping { converged: None, _done: done };
     }
 
+    /// Whether anything is drained, and the neighbours have the LSPs that say so.
+    pub fn has_announced_drain(&self) -> bool {
+        self.drained != Drains::default() && self.instance.is_acknowledged()
+    }
+
     /// Ends the adjacencies, and returns the hellos that say so.
     pub fn shut_down(mut self, now: Instant) -> Vec<Frame> {
         self.instance.shut_down(now);
@@ -159,6 +172,7 @@ impl RunningIsis {
 
     fn post_settings(&self, generation: &Generation) {
         let mut settings = Settings::of_isis(&self.config, generation.tables.config());
+        settings.excluded_tunnel_ends = generation.control.excluded_tunnel_ends.clone();
         let channels = generation.control.channels.iter().filter(|it| it.ingress.is_empty());
         settings.sources_in = channels.map(|channel| channel.sub_domain).collect();
         self.routing.post(|pending| {
@@ -249,13 +263,17 @@ fn far_end(adjacency: &Adjacency) -> FarEnd {
     (Arc::clone(&adjacency.interface), adjacency.mac)
 }
 
-/// The file's settings, with the host's name, and the highest metric on each drained interface.
-fn settings(generation: &Generation, drained: &BTreeSet<String>) -> Option<Arc<Isis>> {
+/// The file's settings, with the host's name, and with what the drains change.
+fn settings(generation: &Generation, drained: &Drains) -> Option<Arc<Isis>> {
     let mut isis = generation.control.isis.clone()?;
     let host_name = || Some(rustix::system::uname().nodename().to_str().ok()?.to_owned());
     isis.hostname = isis.hostname.or_else(host_name).filter(|name| !name.is_empty());
+    isis.overload |= drained.overload;
     for circuit in &mut isis.interfaces {
-        if drained.contains(&generation.tables.config().interfaces[circuit.interface].name) {
+        if drained
+            .interfaces
+            .contains(&generation.tables.config().interfaces[circuit.interface].name)
+        {
             circuit.metric = circuit.metric.max(DRAINED_METRIC);
         }
     }

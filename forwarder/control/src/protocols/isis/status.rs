@@ -33,6 +33,7 @@ pub struct IsisStatus {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Overload {
     Configured,
+    Drained,
     Starting,
     Stopping,
     DatabaseFull,
@@ -42,6 +43,7 @@ impl fmt::Display for Overload {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
         out.pad(match self {
             Self::Configured => "configured",
+            Self::Drained => "drained",
             Self::Starting => "starting",
             Self::Stopping => "stopping",
             Self::DatabaseFull => "database full",
@@ -52,6 +54,7 @@ impl fmt::Display for Overload {
 impl RunningIsis {
     pub fn status(&self, now: Instant) -> IsisStatus {
         let overload = match self.phase {
+            _ if self.drained.overload => Some(Overload::Drained),
             _ if self.config.overload => Some(Overload::Configured),
             Phase::Synchronizing { .. } | Phase::Installing(_) => Some(Overload::Starting),
             Phase::Stopping { .. } | Phase::Diverted => Some(Overload::Stopping),
@@ -62,7 +65,7 @@ impl RunningIsis {
         IsisStatus {
             config: Arc::clone(&self.config),
             overload,
-            drained: self.drained.clone(),
+            drained: self.drained.interfaces.clone(),
             interfaces: self.instance.interfaces(now),
             database: self.instance.database(),
             counters: self.instance.counters(),

@@ -7,14 +7,16 @@ use std::net::IpAddr;
 
 use anyhow::Result;
 use bier::{BfrNbr, OperState, TableKey};
-use bierd_config::{Bsl, Hop, IdSet};
+use bierd_config::{Bsl, Hop, IdSet, Tunnel};
 use bierd_link_state::{BfrRoute, PrefixRoute, Reach};
+use bierd_rib::RouteId;
 use ipnet::IpNet;
 use serde::{Deserialize, Serialize};
 
 use super::values::{Ids, NextHop, State};
 use crate::bfr_ids::{BfrIds, Group, Origin, Protection};
 use crate::size::Size;
+use crate::unprotected::Cause;
 use bierd_control::Status;
 use bierd_text::list;
 
@@ -41,6 +43,9 @@ pub struct Routes {
     prefixes: Vec<Prefix>,
     /// What is wrong with other routers' advertisements, or with the latest SPF run.
     faults: Vec<String>,
+    /// Whether IS-IS has yet to install the repairs of its latest routes.
+    #[serde(default)]
+    computing_repairs: bool,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -60,11 +65,27 @@ struct Route {
     bfr_prefix: Option<IpNet>,
     metric: Option<u32>,
     next_hops: Vec<NextHop>,
-    backups: Vec<NextHop>,
+    backups: Vec<Backup>,
     on_backup: bool,
+    /// Whether it keeps its earlier paths until the other routers have converged (RFC 8333).
+    #[serde(default)]
+    held: bool,
     protection: Protection,
     /// Why it is not protected.
     reason: Option<String>,
+    /// The same for an unprotected one, as the metrics' label.
+    cause: Option<String>,
+}
+
+#[derive(Clone, Serialize, Deserialize)]
+struct Backup {
+    #[serde(flatten)]
+    hop: NextHop,
+    /// The BFR-ids at which its repair tunnels end, the outer one first.
+    #[serde(default)]
+    tunnel_ends: Vec<u16>,
+    /// Whether it outlasts the next router too. `None`: it is configured, so that is not known.
+    avoids_router: Option<bool>,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -110,6 +131,7 @@ impl Routes {
             tables: tables.unwrap_or_default(),
             prefixes: prefixes.map(|route| Prefix::of(status, route)).collect(),
             faults: faults.collect(),
+            computing_repairs: routing.is_some_and(|it| it.repairs.is_none()),
         })
     }
 }
@@ -128,8 +150,7 @@ fn tables(status: &Status, selection: &Selection, size: &mut Size) -> Vec<Table>
         let (TableKey { sub_domain, bsl, .. }, ids) =
             (group.key, group.bfr_ids.intersection(&wanted));
         let entries = if group.origin.is_static() { ids.len().min(1) } else { ids.len() };
-        let paths = group.primaries.iter().chain(&group.backups);
-        let links: usize = paths.map(|nbr| all.links(nbr).len()).sum();
+        let links: usize = group.nbrs().map(|nbr| all.links(nbr).len()).sum();
         size.add_bytes(entries * ITEM * (1 + links));
         if entries == 0 || size.is_exceeded() {
             continue;
@@ -139,10 +160,15 @@ fn tables(status: &Status, selection: &Selection, size: &mut Size) -> Vec<Table>
         for id in ids.iter() {
             let source = advertised.remove(&(sub_domain, bsl, id));
             if !group.origin.is_static() {
-                routes.push(route.clone().for_one(id, source));
+                let route = route.clone().for_one(id, source).because(all.cause(&group, id));
+                routes.push(route.with_computation(status, group.route_id(id)));
             }
         }
-        routes.extend(group.origin.is_static().then_some(Route { bfr_ids: Ids(ids), ..route }));
+        if let Some(first) = ids.iter().next().filter(|_| group.origin.is_static()) {
+            routes.push(
+                Route { bfr_ids: Ids(ids.clone()), ..route }.because(all.cause(&group, first)),
+            );
+        }
     }
     size.add_bytes(advertised.len() * ITEM);
     for ((sub_domain, bsl, id), source) in advertised.into_iter().filter(|_| !size.is_exceeded()) {
@@ -164,13 +190,19 @@ impl Route {
             let hop = Hop { neighbor: all.neighbor(nbr), encapsulation, bift_id };
             NextHop::of(status, hop, all.links(nbr))
         };
-        let [next_hops, backups]: [Vec<_>; 2] =
-            [&group.primaries, &group.backups].map(|nbrs| nbrs.iter().map(next_hop).collect());
-        let failed = next_hops.iter().chain(&backups).filter(|hop| hop.state < State::Standby);
+        let backup = |(nbr, tunnel): &(BfrNbr, Option<Tunnel>)| Backup {
+            hop: next_hop(nbr),
+            tunnel_ends: tunnel.iter().flat_map(Tunnel::ends).map(|end| end.bfr_id).collect(),
+            avoids_router: None,
+        };
+        let next_hops = Vec::from_iter(group.primaries.iter().map(next_hop));
+        let backups = Vec::from_iter(group.backups.iter().map(backup));
+        let hops = next_hops.iter().chain(backups.iter().map(|it| &it.hop));
+        let failed = hops.filter(|hop| hop.state < State::Standby);
         let failed = Vec::from_iter(failed.map(|hop| format!("{} is {}", hop.neighbor, hop.state)));
         let reason = match group.protection {
             Protection::Protected => None,
-            Protection::Unprotected if failed.is_empty() => Some("one path".into()),
+            Protection::Unprotected if failed.is_empty() => None,
             _ => Some(list(failed)),
         };
         Self {
@@ -201,9 +233,30 @@ impl Route {
             next_hops: Vec::new(),
             backups: Vec::new(),
             on_backup: false,
+            held: false,
             protection,
             reason,
+            cause: None,
         }
+    }
+
+    /// Gives the cause as the reason, unless neighbours that have failed are named there.
+    fn because(self, cause: Option<Cause>) -> Self {
+        let reason = self.reason.or(cause.map(|it| it.to_string()));
+        Self { reason, cause: cause.map(|it| it.label().into()), ..self }
+    }
+
+    /// Adds what only the computation knows of a learned route.
+    fn with_computation(mut self, status: &Status, id: RouteId) -> Self {
+        let Some(routing) = &status.routing else { return self };
+        let held = routing.routes.held(id).map(|held| &held.backup);
+        let computed = || match routing.repairs.as_ref()?.of(id)? {
+            bierd_link_state::Protection::Backup(backup) => Some(backup),
+            _ => None,
+        };
+        let avoids_router = held.or_else(computed).map(|backup| backup.avoids_router);
+        self.backups.iter_mut().for_each(|backup| backup.avoids_router = avoids_router);
+        Self { held: held.is_some(), ..self }
     }
 
     fn for_one(self, bfr_id: u16, source: Option<&BfrRoute>) -> Self {

@@ -4,10 +4,11 @@ use std::collections::BTreeMap;
 
 use bierd_config::IdSet;
 
-use super::{Prefix, Route, Router, Routes, Table};
+use super::{Backup, Prefix, Route, Router, Routes, Table};
 use crate::bfr_ids::Protection;
 use crate::show::values::{NextHop, short_name, union};
 use crate::show::{Extent, View, paragraphs};
+use crate::unprotected::Cause;
 use bierd_text::{Tone, list, printable, ranges, sparse_table};
 
 impl View for Routes {
@@ -62,15 +63,18 @@ impl Table {
         let body = if count == 0 { "no routes".into() } else { sparse_table(headings, rows) };
         let table = extent.with_remainder(format!("{}\n{body}", self.title()), count, "rows");
         let mut causes = BTreeMap::<_, Vec<&IdSet>>::new();
-        for route in self.routes.iter().filter(|it| it.protection == Protection::Unreachable) {
+        for route in self.routes.iter().filter(|it| it.reason.is_some() && !it.names_failures()) {
             causes
-                .entry(route.reason.as_deref().unwrap_or_default())
+                .entry((route.protection, route.reason.as_deref().unwrap_or_default()))
                 .or_default()
                 .push(&route.bfr_ids.0);
         }
-        let lines = causes.iter().take(extent.rows).map(|(cause, ids)| {
+        let lines = causes.iter().take(extent.rows).map(|(&(protection, cause), ids)| {
             let ids = ranges(&union(ids.iter().copied()), extent.width);
-            format!("\n{}", Tone::Bad.paint(format!("{ids} unreachable: {}", printable(cause))))
+            format!(
+                "\n{}",
+                tone(protection).paint(format!("{ids} {protection}: {}", printable(cause)))
+            )
         });
         extent.with_remainder(table + &String::from_iter(lines), causes.len(), "causes")
     }
@@ -92,25 +96,38 @@ impl Table {
 impl Route {
     /// Every cell but the BFR-ids.
     fn cells(&self) -> [String; 7] {
-        let hops = |hops: &[NextHop]| {
-            let names =
-                hops.iter().map(|hop| format!("{} on {}", hop.neighbor, hop.interfaces.join("+")));
-            Vec::from_iter(names).join(", ")
+        // Other reasons are too long for a cell, and follow the table.
+        let reason = match &self.reason {
+            Some(failures) if self.names_failures() => format!(": {failures}"),
+            _ if self.protection == Protection::Unprotected => ": one path".into(),
+            _ => String::new(),
         };
-        // Why a BFR-id is unreachable is too long for a cell, and follows the table.
-        let reason = self.reason.as_ref().filter(|_| self.protection != Protection::Unreachable);
-        let reason = reason.map(|reason| format!(": {reason}")).unwrap_or_default();
         let in_use = if self.on_backup { " (in use)" } else { "" };
         [
             self.router.as_ref().map(Router::name).unwrap_or_default(),
             self.bfr_prefix.map(|it| it.to_string()).unwrap_or_default(),
             self.origin.to_string(),
             self.metric.map(|it| it.to_string()).unwrap_or_default(),
-            if self.next_hops.is_empty() { "-".into() } else { hops(&self.next_hops) },
-            hops(&self.backups) + in_use,
+            list(self.next_hops.iter().map(name)),
+            Vec::from_iter(self.backups.iter().map(Backup::cell)).join(", ") + in_use,
             format!("{}{reason}", self.protection),
         ]
     }
+
+    fn names_failures(&self) -> bool {
+        self.cause.as_deref() == Some(Cause::Failure.label())
+    }
+}
+
+impl Backup {
+    fn cell(&self) -> String {
+        let ends = self.tunnel_ends.iter().zip([" by tunnel to", " and on to"]);
+        name(&self.hop) + &String::from_iter(ends.map(|(end, words)| format!("{words} {end}")))
+    }
+}
+
+fn name(hop: &NextHop) -> String {
+    format!("{} on {}", hop.neighbor, hop.interfaces.join("+"))
 }
 
 impl Prefix {

@@ -119,6 +119,15 @@ impl Session {
         self.down_event(was_alive)
     }
 
+    /// Undoes `stop`.
+    pub fn restart(&mut self, now: Instant) {
+        if self.state == AdminDown {
+            (self.last_received, self.diagnostic) = (None, None);
+            (self.grace_ends, self.admin_downs_left) = (Some(now + GRACE), ADMIN_DOWN_PACKETS);
+            self.enter(Down, now);
+        }
+    }
+
     pub fn receive(&mut self, packet: Packet, now: Instant) -> Option<ChangeKind> {
         if self.state == AdminDown {
             return None;

@@ -166,6 +166,17 @@ impl BfdSessions {
         }
     }
 
+    /// Makes a link's session say AdminDown, or lets it start again with the grace of a new one.
+    pub fn set_admin_down(&mut self, link: LinkIndex, is_down: bool, now: Instant) {
+        let configured = self.links[..self.configured_links].get_mut(link);
+        let Some(session) = configured.and_then(|link| link.session.as_mut()) else { return };
+        let change = is_down.then(|| session.stop(now)).flatten();
+        if !is_down {
+            session.restart(now);
+        }
+        self.reschedule(link, change);
+    }
+
     /// The frames to send, oldest first.
     pub fn take_frames(&mut self) -> impl Iterator<Item = Frame> + use<> {
         mem::take(&mut self.frames).into_iter()

@@ -6,11 +6,11 @@ mod trunk;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use anyhow::{Context, Result, bail, ensure};
+use anyhow::{Result, bail, ensure};
 use bierd_config::Source;
 use bierd_config::yang::Candidate;
 use bierd_control::{Router, RoutingStatus, Status};
-use bierd_link_state::Routes;
+use bierd_link_state::{Protection, Routes};
 use serde::Serialize;
 
 use self::network::{DEGREE, Network};
@@ -41,6 +41,10 @@ pub struct IsisReport {
     pub moved_prefixes: usize,
     /// From an LSP's arrival at the port until the worker forwards by it, less the SPF delay.
     pub latency: Latency,
+    /// From an LSP's arrival until the worker has all repairs too, less the SPF delay.
+    pub repair_latency: Latency,
+    /// The BFR-ids that have a repair or equal-cost paths in the whole network.
+    pub protected_bfr_ids: usize,
     /// The most that the process had resident after a change.
     pub resident_bytes: u64,
 }
@@ -52,7 +56,8 @@ struct Lab {
 
 impl Bench {
     /// Times LSPs in which an adjacent router loses all its other links, or gets them back. Each of
-    /// them does so at least once, and then they go on for `time`.
+    /// them does so at least once, and then they go on for `time`. The second LSP of each pair does
+    /// not wait for the repairs that follow the first.
     pub fn measure_isis(&mut self, routers: u16, time: Duration) -> Result<IsisReport> {
         let network = Network::new(routers, &mut fastrand::Rng::with_seed(1));
         let source = Source::new("isis.toml", network.configuration(SPF_DELAY.as_millis()));
@@ -64,14 +69,16 @@ impl Bench {
         let mut before = lab.converge(&network, routers)?;
 
         let (mut times, mut moved, mut resident_bytes) = (Vec::new(), (0, 0), 0);
-        let (mut sequence, start) = (1, Instant::now());
+        let (mut sequence, start, mut repair_times) = (1, Instant::now(), Vec::new());
         while times.is_empty() || start.elapsed() < time {
             for (adjacent, is_cut_off) in (1..=DEGREE).flat_map(|it| [(it, true), (it, false)]) {
                 sequence += 1;
-                times.push(
-                    lab.time(adjacent, &network.lsp(adjacent, adjacent, sequence, is_cut_off))?,
-                );
-                let after = lab.wait_for_routes(|it| it.runs > before.runs)?;
+                let lsp = network.lsp(adjacent, adjacent, sequence, is_cut_off);
+                let sent = Instant::now();
+                times.push(lab.time(adjacent, &lsp, before.runs)?);
+                let after = lab.wait_for_routes(|it| is_cut_off || it.repairs.is_some())?;
+                repair_times
+                    .extend((!is_cut_off).then(|| sent.elapsed().saturating_sub(SPF_DELAY)));
                 let (bfr_ids, prefixes) = count_moved(&before.routes, &after.routes);
                 (before, moved) = (after, (moved.0 + bfr_ids, moved.1 + prefixes));
                 resident_bytes = resident_bytes.max(resident_memory()?);
@@ -85,6 +92,8 @@ impl Bench {
             moved_bfr_ids: moved.0 / times.len(),
             moved_prefixes: moved.1 / times.len(),
             latency: Latency::of(times),
+            repair_latency: Latency::of(repair_times),
+            protected_bfr_ids: count_protected(&before),
             resident_bytes,
         })
     }
@@ -116,14 +125,17 @@ impl Lab {
         }
         self.wait_for_routes(|status| {
             let routed = status.routes.bfr_ids.iter().filter(|it| !it.reach.next_hops().is_empty());
-            routed.count() + 1 == usize::from(routers) && status.routes.faults.is_empty()
+            routed.count() + 1 == usize::from(routers)
+                && status.routes.faults.is_empty()
+                && status.repairs.is_some()
         })
     }
 
-    fn time(&mut self, adjacent: u16, lsp: &[u8]) -> Result<Duration> {
-        let (before, start) = (self.router.generation(), Instant::now());
+    /// Repairs change the tables too, so this waits for the run after the `runs` that have been.
+    fn time(&mut self, adjacent: u16, lsp: &[u8], runs: u64) -> Result<Duration> {
+        let start = Instant::now();
         let mut due = start;
-        while Arc::ptr_eq(&before, &self.router.generation()) {
+        while self.router.routing_status().is_none_or(|it| it.runs <= runs) {
             ensure!(start.elapsed() < PATIENCE, "an LSP has changed no table");
             if due <= Instant::now() {
                 self.trunk.send(adjacent, lsp)?;
@@ -141,8 +153,15 @@ impl Lab {
         &mut self,
         is_done: impl Fn(&RoutingStatus) -> bool,
     ) -> Result<Arc<RoutingStatus>> {
-        let status = self.send_until(&[], |it| it.routing.as_deref().is_some_and(&is_done))?;
-        let routing = status.routing.context("no routes have been computed")?;
+        let start = Instant::now();
+        let routing = loop {
+            if let Some(routing) = self.router.routing_status().filter(|it| is_done(it)) {
+                break routing;
+            }
+            ensure!(start.elapsed() < PATIENCE, "the routes are not complete");
+            std::thread::sleep(10 * POLL);
+            self.trunk.acknowledge()?;
+        };
         match &routing.error {
             Some(error) => bail!("the RIB refused routes: {error}"),
             None => Ok(routing),
@@ -154,7 +173,7 @@ impl Lab {
         &mut self,
         frames: &[(u16, Vec<u8>)],
         is_done: impl Fn(&Status) -> bool,
-    ) -> Result<Status> {
+    ) -> Result<()> {
         let start = Instant::now();
         while start.elapsed() < PATIENCE {
             frames.iter().try_for_each(|(adjacent, frame)| self.trunk.send(*adjacent, frame))?;
@@ -162,14 +181,18 @@ impl Lab {
             while sent.elapsed() < RETRANSMIT {
                 std::thread::sleep(10 * POLL);
                 self.trunk.acknowledge()?;
-                let status = self.router.status()?;
-                if is_done(&status) {
-                    return Ok(status);
+                if is_done(&self.router.status()?) {
+                    return Ok(());
                 }
             }
         }
         bail!("IS-IS has not converged in {} s", PATIENCE.as_secs())
     }
+}
+
+fn count_protected(RoutingStatus { routes, repairs, .. }: &RoutingStatus) -> usize {
+    let protections = routes.bfr_ids.iter().filter_map(|route| repairs.as_ref()?.of(route.id));
+    protections.filter(|it| !matches!(it, Protection::Unprotected(_))).count()
 }
 
 /// The BFR-ids and the prefixes whose next hops differ.
