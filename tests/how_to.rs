@@ -84,6 +84,13 @@ fn the_daily_jobs_work_as_shown() {
 }
 
 #[test]
+fn a_ring_is_upgraded_router_by_router() {
+    if require(&["namespaces"]) {
+        follow("upgrade", include_str!("../docs/upgrade.md"));
+    }
+}
+
+#[test]
 fn a_viewer_changes_channel_and_outlasts_a_head_end() {
     if require(&["namespaces", "ffmpeg", "ffprobe"]) {
         follow("iptv", include_str!("../docs/iptv.md"));

@@ -87,6 +87,7 @@ fn bift_shows_the_choice_that_the_forwarder_makes() {
             "6 static 192.0.2.4 on a unprotected: one path",
             "1-2 unreachable: 192.0.2.2 is unresolved",
             "5 unreachable: 192.0.2.3 is down",
+            "6 unprotected: the file gives it no backup and no repair on another link",
         ]
     );
 }
@@ -173,12 +174,13 @@ fn every_bfr_id_there_is_fits_on_a_screen() {
     );
     assert!(lines(&daemon, &["counters"]).len() < 20);
     let routes = lines(&daemon, &["routes"]);
-    assert_eq!(routes.len(), 4);
+    assert_eq!(routes.len(), 5);
     assert!(routes[0].ends_with("0 protected, 65535 unprotected, 0 unreachable"), "{routes:?}");
     assert_eq!(
-        lines(&daemon, &["routes", "--bfr-id", "65534"])[2..],
-        ["65534 static 192.0.2.10 on south unprotected: one path"]
+        lines(&daemon, &["routes", "--bfr-id", "65534"])[2],
+        "65534 static 192.0.2.10 on south unprotected: one path"
     );
+    daemon.wait_for_metric("bierd_unprotected_bfr_ids{reason=no_backup_configured}", 65535);
 }
 
 #[test]

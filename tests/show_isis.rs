@@ -15,6 +15,7 @@ fn the_views_follow_what_a_router_learns_and_loses() {
     let chain = Chain::new();
     let [ams, mut fra, _vie] = [1, 2, 3].map(|router| chain.start(router));
     ams.wait_for_metric(UNPROTECTED, 2);
+    ams.wait_for_metric("bierd_unprotected_bfr_ids{reason=no_other_path}", 2);
     ams.wait_for_metric("bierd_isis_adjacency_up{interface=east,neighbor=0000.0000.0002}", 1);
 
     wait_for_line(

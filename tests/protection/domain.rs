@@ -90,9 +90,10 @@ fn draining_and_undraining_lose_nothing() {
         assert_avoids(&diamond, &streams, "to-c");
     }
     // With nowhere else to go, traffic stays on a drained link.
-    for target in ["to-c", "to-b"] {
-        a.ask(&["drain", target]).succeeds();
-    }
+    a.ask(&["drain", "--strict", "to-c"]).exits(1).says("BIER-TE position 3 (sub-domain 1");
+    a.ask(&["drain", "--strict", "--all"]).exits(1).says("what 10.0.2.2 sends, since no BFD");
+    a.ask(&["drain", "to-c"]).succeeds();
+    a.ask(&["drain", "to-b"]).succeeds().says("BFR-id 4 (sub-domain 0").says("BIER-TE position 2");
     streams.assert_whole(&FLOWS, 0);
     assert_eq!(a.metrics().sum("bierd_events_total{kind=out_of_service}"), 4);
     a.ask(&["drain", "to-z"]).exits(1).says("neither an interface nor a neighbour");

@@ -4,3 +4,4 @@ mod bfd;
 mod domain;
 mod links;
 mod load;
+mod ring;

@@ -15,6 +15,7 @@ mod metrics;
 mod namespace;
 pub mod pcap;
 mod process;
+pub mod ring;
 pub mod stream;
 mod testpmd;
 pub mod transit;

@@ -34,6 +34,11 @@ impl Namespace {
         namespace
     }
 
+    /// A namespace that a lab makes.
+    pub(super) fn adopt(name: String) -> Self {
+        Self(Arc::new(Name(name)))
+    }
+
     pub(super) fn can_be_made() -> bool {
         static ALLOWED: LazyLock<bool> = LazyLock::new(|| {
             let name = Name(format!("bierd-test-{}-probe", std::process::id()));

@@ -1,10 +1,11 @@
-//! Outage and duplicates when the link from A to B fails, and BFD under load.
+//! Outage and duplicates when the link from A to B fails, BFD under load, and outages in a ring.
 //!
-//! As root: `cargo bench -p bierd --bench failover [near|far|silent|load]...`
+//! As root: `cargo bench -p bierd --bench failover [near|far|silent|load|ring|ring-isis]...`
 
 #![allow(clippy::unwrap_used, clippy::expect_used, clippy::panic)]
 
-#[path = "../support/mod.rs"]
+mod ring;
+#[path = "../../support/mod.rs"]
 mod support;
 
 use std::process::ExitCode;
@@ -35,15 +36,17 @@ fn main() -> ExitCode {
     if !support::require(&["namespaces", "nft"]) {
         return ExitCode::FAILURE;
     }
-    let scenarios: [(&str, Scenario); 4] = [
+    let scenarios: [(&str, Scenario); 6] = [
         ("near", || measure("link set down at A", None, 5, |it, down| set(it, 0, "to-b", down))),
         ("far", || measure("link set down at B", None, 5, |it, down| set(it, 1, "to-a", down))),
         ("silent", || measure("silent failure, BFD 10 ms x 3", BFD, 50, Diamond::silence)),
         ("load", bfd_under_load),
+        ("ring", || ring::measure("static")),
+        ("ring-isis", || ring::measure("isis")),
     ];
     let chosen: Vec<_> = arguments.iter().filter(|it| !it.starts_with('-')).collect();
     if let Some(unknown) = chosen.iter().find(|&&it| scenarios.iter().all(|(name, _)| name != it)) {
-        eprintln!("error: {unknown:?} is none of near, far, silent and load");
+        eprintln!("error: {unknown:?} is none of near, far, silent, load, ring and ring-isis");
         return ExitCode::from(2);
     }
     let wanted = |name: &str| chosen.is_empty() || chosen.iter().any(|&it| it == name);
