@@ -40,11 +40,13 @@ fn survives_failures_and_a_drain(underlay: &str) {
 
     ring.cut(1, true);
     assert_goes_round(&ring, &streams, "2");
-    ring.lab(&["send", "--count=10"]).succeeds();
     let refusal = ring.ask(1, &["drain", "--strict", "to-r5"]).exits(1);
     refusal.says("is not drained").says("BFR-ids 2-5 (sub-domain 0");
     assert!(!ring.ask(1, &["show", "events"]).stdout.contains("out of service"));
     assert_eq!(duplicates(&streams.fates(0, 0..streams.position())), 0);
+    // The stream's receiver would take these datagrams for its own.
+    drop(streams);
+    ring.lab(&["send", "--count=10"]).succeeds();
 }
 
 #[test]
