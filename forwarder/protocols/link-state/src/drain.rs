@@ -20,6 +20,11 @@ impl LinkState {
             let drained =
                 |from: usize, to| graph[from].links.iter().any(|it| it.to == to && is_drained(it));
             let exits = table.exits.iter().filter(|it| !interfaces.contains(&*it.interface));
+            // An adjacency may have ended since the latest run.
+            let exits = exits.filter(|exit| {
+                let mut up = self.adjacencies.iter().filter(|it| !it.mt_ids.is_empty());
+                up.any(|it| it.neighbor == exit.hop.router.id && it.interface == exit.interface)
+            });
             let links = exits.filter_map(|exit| {
                 let (to, back) = (nodes.find(exit.hop.router.id)?, exit.lan);
                 let back = back.map_or(Some(root), |lan| nodes.find(lan))?;

@@ -218,3 +218,12 @@ fn a_drain_strands_what_has_no_other_way_but_a_drained_one() {
         assert!(of_router == [2, 3] || of_router == [5, 6], "{of_router:?}");
     }
 }
+
+#[test]
+fn a_link_that_has_failed_since_the_latest_run_is_no_way() {
+    let mut network = ring();
+    let mut state = network.state();
+    network.adjacencies.pop();
+    state.set_adjacencies(network.adjacencies);
+    assert_eq!(state.stranded_without(&BTreeSet::from(["e0".to_owned()])).len(), 5);
+}
