@@ -93,7 +93,7 @@ impl Raw {
         // SAFETY: the caller's promise.
         unsafe {
             self.rearm(const { &Rearm::new(1) });
-            self.set_len(len);
+            self.set_fresh_lengths(len, len);
         }
     }
 
@@ -107,9 +107,22 @@ impl Raw {
         // SAFETY: the caller's promise.
         unsafe {
             self.rearm(const { &Rearm::new(2) });
-            *self.data_len() = len as u16;
-            *self.pkt_len() = size as u32;
+            self.set_fresh_lengths(size, len);
             *self.next() = Some(tail);
+        }
+    }
+
+    /// Sets `pkt_len` and `data_len` in one store, which also clears `vlan_tci`.
+    #[inline(always)]
+    unsafe fn set_fresh_lengths(self, pkt_len: usize, data_len: usize) {
+        const {
+            assert!(cfg!(target_endian = "little"));
+            assert!(sys::SHIM_MBUF_PKT_LEN + 4 == sys::SHIM_MBUF_DATA_LEN);
+            assert!(sys::SHIM_MBUF_PKT_LEN + 6 == sys::SHIM_MBUF_VLAN_TCI);
+        };
+        // SAFETY: we are the only owner, and the layout is checked above.
+        unsafe {
+            self.pkt_len().cast::<u64>().write_unaligned((data_len as u64) << 32 | pkt_len as u64)
         }
     }
 

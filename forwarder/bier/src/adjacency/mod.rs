@@ -48,6 +48,8 @@ pub(crate) struct Adjacency {
     /// `rewrite.max_len` if there are no parallel links and the rewrite has the fast path's
     /// profile, and else 0. So one comparison guards the fast path.
     pub fast_path_max_len: u32,
+    /// `fast_path_max_len` if the rewrite is just an untagged Ethernet header, and else 0.
+    pub in_place_max_len: u32,
     /// The rewrites of all links in the adjacency's state, if there are several.
     parallel: Box<[Rewrite]>,
 }
@@ -73,6 +75,9 @@ impl Adjacencies {
             adjacency.parallel.is_empty() && adjacency.rewrite.profile == fast_path_profile
         }) {
             adjacency.fast_path_max_len = adjacency.rewrite.max_len;
+            if adjacency.rewrite.encap_len() == ethernet::HEADER {
+                adjacency.in_place_max_len = adjacency.rewrite.max_len;
+            }
         }
         let all_up = entries.iter().all(|adjacency| adjacency.oper_state == OperState::Up);
         let links = link_states.links.iter().map(|link| link.standing).collect();
@@ -135,6 +140,7 @@ impl Adjacency {
         Self {
             rewrite: rewrites[0].clone(),
             fast_path_max_len: 0,
+            in_place_max_len: 0,
             oper_state,
             parallel: if rewrites.len() > 1 { rewrites.into() } else { [].into() },
         }

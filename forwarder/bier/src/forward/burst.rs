@@ -16,7 +16,7 @@ use crate::counters::FrameTotals;
 use crate::io::Io;
 use crate::tables::interfaces::Interface;
 use crate::trace::Step;
-use crate::vector::{Simd, vectorised};
+use crate::vector::vectorised;
 use crate::wire::ip::{self, Family, Ip};
 use crate::wire::{Header, ethernet};
 use crate::{Buffer, Tables};
@@ -40,14 +40,14 @@ impl<'a, I: Io> Forwarder<'a, I> {
         }
         // Only the front of a burst is forwarded in place: no frame may overtake a queued one.
         if let Some(first) = self.forward_in_place(interface, first, &mut frames) {
-            vectorised!(tables.vector, 4, |simd| {
+            vectorised!(tables.vector, 4, |_simd| {
                 let mut cache = None;
                 self.for_each_frame(
                     interface,
                     first,
                     frames,
                     #[inline(always)]
-                    |this, frame, queue| this.on_core(simd, interface, &mut cache, frame, queue),
+                    |this, frame, queue| this.on_core(interface, &mut cache, frame, queue),
                 );
             });
         }
@@ -83,11 +83,10 @@ impl<'a, I: Io> Forwarder<'a, I> {
     }
 
     #[inline(always)]
-    fn on_core<V: Simd>(
+    fn on_core(
         &mut self,
-        simd: V,
         interface: &'a Interface,
-        cache: &mut Option<LookupCache<'a, V>>,
+        cache: &mut Option<LookupCache<'a>>,
         mut frame: I::Buffer,
         queue: &mut Queue<'a, I>,
     ) -> Option<I::Buffer> {
@@ -96,7 +95,7 @@ impl<'a, I: Io> Forwarder<'a, I> {
         {
             self.enter(RxFrame::new(frame, ethernet::HEADER, interface, queue), found);
         } else if let Some(found) = in_ethernet(self.view.tables, interface, frame.bytes()) {
-            *cache = LookupCache::new(simd, frame.bytes(), found);
+            *cache = LookupCache::new(frame.bytes(), found);
             self.enter(RxFrame::new(frame, ethernet::HEADER, interface, queue), found);
         } else if let Some((found, len)) = self.in_ipv6(interface, frame.bytes()) {
             frame.truncate(len);

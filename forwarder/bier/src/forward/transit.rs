@@ -49,9 +49,11 @@ impl<'a, I: Io> Forwarder<'a, I> {
         let (view, mut frame) = (self.view, first);
         loop {
             let found = in_ethernet(view.tables, interface, frame.bytes());
-            let found = found.filter(|found| found.table.has_words::<W>());
-            let Some(cache) = found.and_then(|found| LookupCache::new(simd, frame.bytes(), found))
-            else {
+            let found = found.filter(|found| {
+                found.table.has_words::<W>()
+                    && found.format == view.adjacencies.fast_path_profile.format
+            });
+            let Some(cache) = found.and_then(|found| LookupCache::new(frame.bytes(), found)) else {
                 break Some(frame);
             };
             let (table, mut totals) = (cache.table, FrameTotals::default());
@@ -91,7 +93,7 @@ impl<'a, I: Io> Forwarder<'a, I> {
     #[inline(always)]
     fn forward_cached<const W: usize, V: Simd>(
         &mut self,
-        (simd, interface, cache): (V, &Interface, LookupCache<'a, V>),
+        (simd, interface, cache): (V, &Interface, LookupCache<'a>),
         mut frame: I::Buffer,
         others: &mut impl Iterator<Item = I::Buffer>,
         totals: &mut FrameTotals,
@@ -103,7 +105,7 @@ impl<'a, I: Io> Forwarder<'a, I> {
             let Some(head) = bytes.get(..ethernet::HEADER + Replica::<W>::BIER_LEN) else {
                 return ControlFlow::Break(Some(frame));
             };
-            let Some(BiftMatch { table, header, format }) = cache.lookup(head) else {
+            let Some(BiftMatch { table, header, .. }) = cache.lookup(head) else {
                 return ControlFlow::Continue(frame);
             };
             let bits = Bits::read(simd, &head[ethernet::HEADER + Header::LEN..]);
@@ -115,9 +117,7 @@ impl<'a, I: Io> Forwarder<'a, I> {
             };
             let (rewrite, len) = (&adjacency.rewrite, bytes.len());
             let bier_len = len - ethernet::HEADER;
-            let is_alike =
-                rewrite.encap_len() == ethernet::HEADER && rewrite.profile.format == format;
-            if !is_alike || bier_len > adjacency.fast_path_max_len as usize || header.ttl() <= 1 {
+            if bier_len > adjacency.in_place_max_len as usize || header.ttl() <= 1 {
                 return ControlFlow::Break(Some(frame));
             }
             view.trace(|| Step::Received { interface: interface.index });
