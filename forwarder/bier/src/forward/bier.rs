@@ -88,9 +88,9 @@ impl<'a, const W: usize, V: Simd> BiftWalk<W> for BierWalk<'a, W, V> {
             (self.in_chunk, self.entries) = first_chunk(self.fbm_table, &self.remaining)?;
         }
         let entry = self.entry();
-        match &entry.target.ecmp {
-            None => Some((entry.target.hop, entry)),
-            Some(ecmp) => Some((self.hop_while_all_up(ecmp)?, entry)),
+        match entry.target.hop {
+            NextHop::NONE => Some((self.hop_while_all_up(entry.target.ecmp.as_ref()?)?, entry)),
+            hop => Some((hop, entry)),
         }
     }
 
