@@ -77,8 +77,10 @@ impl Mbuf {
     /// Keeps at most the first `len` bytes.
     #[inline(always)]
     pub fn truncate(&mut self, len: usize) {
-        // SAFETY: we are the only owner, and the data does not grow.
-        unsafe { self.raw().set_len(len.min(self.bytes().len())) }
+        if len < self.bytes().len() {
+            // SAFETY: we are the only owner, and the data does not grow.
+            unsafe { self.raw().set_len(len) }
+        }
     }
 }
 

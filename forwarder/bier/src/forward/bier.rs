@@ -88,10 +88,12 @@ impl<'a, const W: usize, V: Simd> BiftWalk<W> for BierWalk<'a, W, V> {
             (self.in_chunk, self.entries) = first_chunk(self.fbm_table, &self.remaining)?;
         }
         let entry = self.entry();
-        match entry.target.hop {
-            NextHop::NONE => Some((self.hop_while_all_up(entry.target.ecmp.as_ref()?)?, entry)),
-            hop => Some((hop, entry)),
-        }
+        Some((entry.target.hop, entry))
+    }
+
+    #[inline(always)]
+    fn equal_cost_hop(&self, entry: &Entry) -> Option<NextHop> {
+        self.hop_while_all_up(entry.target.ecmp.as_ref()?)
     }
 
     #[inline(always)]

@@ -17,6 +17,13 @@ pub(super) trait BiftWalk<const W: usize> {
     /// [`NextHop::NONE`]. Peeking consumes nothing, so [`Self::next`] can take over at any point.
     fn peek(&mut self) -> Option<(NextHop, Self::Pending)>;
 
+    /// The hop of a pending copy for which `peek` gave [`NextHop::NONE`], if that is a choice among
+    /// equal-cost paths that takes no function call.
+    #[inline(always)]
+    fn equal_cost_hop(&self, _: Self::Pending) -> Option<NextHop> {
+        None
+    }
+
     /// Whether the pending copy is the last.
     fn is_last(&self, pending: Self::Pending) -> bool;
 

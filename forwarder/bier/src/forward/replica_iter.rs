@@ -49,7 +49,11 @@ impl<'a, N: Tracer, C: BiftWalk<W>, const W: usize> ReplicaIter<'a, W> for FastP
 
     #[inline(always)]
     fn peek(&mut self, bier_len: usize) -> Option<Self::Pending> {
-        let (hop, pending) = self.walk.peek()?;
+        let (mut hop, pending) = self.walk.peek()?;
+        // This is the bounds check below, so a plain hop pays nothing for ECMP.
+        if hop.adjacency() as usize >= self.adjacencies.len() {
+            hop = self.walk.equal_cost_hop(pending)?;
+        }
         if let Some(adjacency) = self.adjacencies.get(hop.adjacency() as usize)
             && bier_len <= adjacency.fast_path_max_len as usize
         {

@@ -26,7 +26,9 @@ pub fn fold(sum: u64) -> u16 {
 /// Whether `bytes` hold their own valid checksum.
 #[inline(always)]
 pub fn is_sealed(bytes: &[u8]) -> bool {
-    fold(sum(bytes)) == 0xffff
+    // Folding is the remainder modulo 0xffff, and a test for a multiple is one multiplication.
+    let sum = sum(bytes);
+    sum.is_multiple_of(0xffff) && sum != 0
 }
 
 /// Sets the checksum of a whole IPv4 header.
@@ -45,5 +47,15 @@ mod tests {
         let bytes = [0x00, 0x01, 0xf2, 0x03, 0xf4, 0xf5, 0xf6, 0xf7];
         assert_eq!(fold(sum(&bytes)), 0xddf2);
         assert_eq!(fold(sum(&bytes[..7])), 0xddf2 - 0xf7);
+    }
+
+    #[test]
+    fn data_is_sealed_exactly_if_its_sum_folds_to_all_ones() {
+        assert!(!is_sealed(&[0; 20]) && is_sealed(&[0xff; 20]));
+        let mut header = [0x45; 20];
+        for checksum in 0..=u16::MAX {
+            header[10..12].copy_from_slice(&checksum.to_be_bytes());
+            assert_eq!(is_sealed(&header), fold(sum(&header)) == 0xffff);
+        }
     }
 }
