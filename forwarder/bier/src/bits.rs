@@ -93,11 +93,6 @@ impl<const W: usize, V: Simd> Bits<W, V> {
     }
 
     #[inline(always)]
-    pub fn xor(&self, mask: &[u64; W]) -> Self {
-        Self(self.1.combine(Operation::Xor, &self.0, mask), self.1)
-    }
-
-    #[inline(always)]
     pub fn without(&self, mask: &[u64; W]) -> Self {
         Self(self.1.combine(Operation::AndNot, &self.0, mask), self.1)
     }

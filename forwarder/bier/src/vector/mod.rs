@@ -96,7 +96,6 @@ pub fn prefetch<T>(value: &T) {
 pub enum Operation {
     And,
     Or,
-    Xor,
     AndNot,
 }
 
@@ -142,7 +141,6 @@ impl Simd for Portable {
             match operation {
                 Operation::And => *word &= other,
                 Operation::Or => *word |= other,
-                Operation::Xor => *word ^= other,
                 Operation::AndNot => *word &= !other,
             }
         }

@@ -77,7 +77,6 @@ impl Simd for Avx2 {
                 transmute::<__m256i, [u64; 4]>(match operation {
                     Operation::And => _mm256_and_si256(one, other),
                     Operation::Or => _mm256_or_si256(one, other),
-                    Operation::Xor => _mm256_xor_si256(one, other),
                     Operation::AndNot => _mm256_andnot_si256(other, one),
                 })
             };
@@ -143,7 +142,6 @@ impl Simd for Avx512 {
                 transmute::<__m512i, [u64; 8]>(match operation {
                     Operation::And => _mm512_and_si512(one, other),
                     Operation::Or => _mm512_or_si512(one, other),
-                    Operation::Xor => _mm512_xor_si512(one, other),
                     Operation::AndNot => _mm512_andnot_si512(other, one),
                 })
             };
