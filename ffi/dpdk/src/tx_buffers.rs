@@ -35,8 +35,9 @@ impl<T: Copy + Default> TxBuffers<T> {
 }
 
 impl<T> TxBuffers<T> {
-    /// The number of packets at which a port's buffer should be flushed.
-    pub const BURST: usize = 32;
+    /// The number of packets at which a port's buffer should be flushed. The buffer's other slots
+    /// take the further copies of the packet that reaches it.
+    pub const BURST: usize = 48;
 
     /// Whether any port may have a full [`Self::BURST`] waiting.
     #[inline(always)]

@@ -101,7 +101,7 @@ fn pool(buffers: u32) -> Pool {
 #[test]
 fn each_fan_out_and_each_length_of_payload_leaves_whole() {
     let pool = pool(500);
-    let fan_outs = [1, 2, 31, 32, 33, 34, 64, 65, NEIGHBORS];
+    let fan_outs = [1, 2, 31, 32, 33, 47, 48, 49, 50, 64, 65, NEIGHBORS];
     let by_fan_out =
         fan_outs.into_iter().flat_map(|fan_out| [8, 70, 1400].map(|len| (fan_out, len)));
     let edges = [0, 15, 16, 31, 32, 63, 64, 95, 96, 159, 160, 255, 256];

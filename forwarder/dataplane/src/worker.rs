@@ -23,7 +23,7 @@ use super::{ControlThread, WiredPort};
 
 /// A busy queue is read so many times in one round. Its copies then leave in full bursts, and the
 /// quiet queues are asked less often.
-const BURSTS_IN_A_ROW: usize = 4;
+const BURSTS_IN_A_ROW: usize = 6;
 /// A port that takes no frames delays a stop by this long.
 const LAST_FRAMES_TIMEOUT: Duration = Duration::from_millis(200);
 
