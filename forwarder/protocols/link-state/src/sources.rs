@@ -1,19 +1,39 @@
 //! The routers behind which a multicast source lies.
 
 use std::net::IpAddr;
+use std::sync::LazyLock;
 
 use bierd_config::IngressRouter;
 use ipnet::IpNet;
 
 use crate::graph::NodeIndex;
-use crate::spf::{Tree, Trees};
-use crate::unicast::Origin;
+use crate::spf::{Cost, Tree, Trees};
+use crate::unicast::{Origin, Preference};
 use crate::{Settings, SubDomain};
 
 /// For each prefix that can be reached, the routers that advertise it. It holds their order and no
 /// metric, so two are equal if they give the same answers.
-#[derive(Debug, Default, PartialEq, Eq)]
-pub struct Sources(Vec<Advertiser>);
+///
+/// They are sorted on first use, so that a run's routes do not wait for that.
+#[derive(Debug)]
+pub struct Sources(LazyLock<Vec<Advertiser>, Box<dyn FnOnce() -> Vec<Advertiser> + Send>>);
+
+impl Default for Sources {
+    fn default() -> Self {
+        Self(LazyLock::new(Box::new(Vec::new)))
+    }
+}
+
+impl PartialEq for Sources {
+    fn eq(&self, other: &Self) -> bool {
+        *self.0 == *other.0
+    }
+}
+
+impl Eq for Sources {}
+
+/// One router's advertisement of a prefix, in the order of preference. The flag is set unless it is ours.
+type Offer = (IpNet, bool, Preference, Cost, Option<IngressRouter>);
 
 /// They are sorted by sub-domain and prefix, and then with the nearest first.
 #[derive(Debug, PartialEq, Eq)]
@@ -27,7 +47,8 @@ struct Advertiser {
 impl Sources {
     pub(crate) fn find(trees: &mut Trees, settings: &Settings) -> Self {
         let wanted = settings.sources_in.iter().filter_map(|&id| settings.sub_domain(id));
-        Self(wanted.flat_map(|it| advertisers(trees.of(it.mt_id), it)).collect())
+        let offers: Vec<_> = wanted.map(|it| (it.id, offers(trees.of(it.mt_id), it))).collect();
+        Self(LazyLock::new(Box::new(|| offers.into_iter().flat_map(advertisers).collect())))
     }
 
     /// The routers with a BFR-id that advertise the longest prefix that holds `source`. We are the
@@ -44,9 +65,9 @@ impl Sources {
     }
 }
 
-fn advertisers(tree: &Tree, sub_domain: &SubDomain) -> Vec<Advertiser> {
-    let mut ranked = Vec::new();
-    for node in 0..tree.graph.size() as NodeIndex {
+/// The offers of each router.
+fn offers(tree: &Tree, sub_domain: &SubDomain) -> Vec<Vec<Offer>> {
+    let of_node = |node| {
         let is_ours = tree.root == Some(node);
         let bfr = match is_ours {
             true => sub_domain.bfr_id.map(|bfr_id| (bfr_id, sub_domain.bfr_prefix)),
@@ -60,15 +81,21 @@ fn advertisers(tree: &Tree, sub_domain: &SubDomain) -> Vec<Advertiser> {
         };
         let origins = tree.graph[node].all_origins(node, tree.settings);
         let origins = origins.filter(|it| go_together(it.mt_id, sub_domain.mt_id));
+        origins.filter_map(rank).collect()
+    };
+    (0..tree.graph.size() as NodeIndex).map(of_node).collect()
+}
+
+fn advertisers((sub_domain, offers): (u8, Vec<Vec<Offer>>)) -> Vec<Advertiser> {
+    let mut ranked = Vec::new();
+    for mut own in offers {
         // A router may advertise a prefix twice, and only the better one counts.
-        let mut own: Vec<_> = origins.filter_map(rank).collect();
         own.sort_unstable();
         own.dedup_by_key(|&mut (prefix, ..)| prefix);
         ranked.append(&mut own);
     }
     ranked.sort_unstable();
-    let advertiser =
-        |(prefix, _, _, _, router)| Advertiser { sub_domain: sub_domain.id, prefix, router };
+    let advertiser = |(prefix, _, _, _, router)| Advertiser { sub_domain, prefix, router };
     ranked.into_iter().map(advertiser).collect()
 }
 
