@@ -13,6 +13,8 @@ fn a_cold_standby_is_asked_when_the_first_head_end_falls_silent() {
     network.cut(1, true);
     wait_until_sends(&second, 4);
     assert_steady(&viewers);
+    // A worker makes the switch, and the overlay sees it only when it next looks at the flow.
+    egress.wait_for_log("now comes from BFR-id 5");
     egress.ask(&["show", "events"]).succeeds().prints("BFR-id 5");
 
     network.routers.ip("link set 2-to3 down");
